@@ -1,0 +1,67 @@
+package hash
+
+import (
+	"encoding/binary"
+	"math/bits"
+)
+
+// mersenne61 is the prime 2^61-1.
+const mersenne61 = 1<<61 - 1
+
+// Universal is the hash of index files that has a proven bound. It evaluates
+// the key, seven bytes a coefficient and then its length, as a polynomial over
+// the prime 2^61-1 at a random point, and passes the result through simple
+// tabulation.
+//
+// Two keys of up to n bytes, chosen without knowledge of the seed, collide with
+// probability at most (n/7+2)/2^61. The tabulation gives linear probing
+// constant expected time.
+type Universal struct {
+	point  uint64
+	tables [8][256]uint64
+}
+
+// NewUniversal returns the function that seed selects.
+func NewUniversal(seed uint64) *Universal {
+	s := splitMix(seed)
+	u := &Universal{point: s.next() % mersenne61}
+	for i := range u.tables {
+		for j := range u.tables[i] {
+			u.tables[i][j] = s.next()
+		}
+	}
+	return u
+}
+
+// Sum returns the hash of key.
+func (u *Universal) Sum(key []byte) uint64 {
+	var x uint64
+	rest := key
+	for ; len(rest) > 7; rest = rest[7:] {
+		x = mulAdd61(x, u.point, binary.LittleEndian.Uint64(rest)&(1<<56-1))
+	}
+	var last uint64
+	for i, c := range rest {
+		last |= uint64(c) << (8 * i)
+	}
+	x = mulAdd61(x, u.point, last)
+	x = mulAdd61(x, u.point, uint64(len(key)))
+
+	var sum uint64
+	for i := range u.tables {
+		sum ^= u.tables[i][byte(x)]
+		x >>= 8
+	}
+	return sum
+}
+
+// mulAdd61 returns (a·b + c) mod 2^61-1, for arguments below that prime.
+func mulAdd61(a, b, c uint64) uint64 {
+	hi, lo := bits.Mul64(a, b)
+	x := (hi<<3 | lo>>61) + lo&mersenne61 + c
+	x = x>>61 + x&mersenne61
+	if x >= mersenne61 {
+		x -= mersenne61
+	}
+	return x
+}

@@ -1,0 +1,69 @@
+package index
+
+import (
+	"errors"
+	"fmt"
+)
+
+// Errors to test for with [errors.Is].
+var (
+	// ErrNotIndex means that the file is not an index.
+	ErrNotIndex = errors.New("not a hashidx file")
+	// ErrKind means a table where a static index is needed, or the reverse.
+	ErrKind = errors.New("wrong kind of index")
+	// ErrVersion means that the file needs a later release.
+	ErrVersion = errors.New("unsupported format version")
+	// ErrCorrupt means damage. A [*CorruptError] says where.
+	ErrCorrupt = errors.New("index is damaged")
+	// ErrFull means that a table of fixed capacity has no room for a new key.
+	ErrFull = errors.New("table is full")
+	// ErrLocked means that another handle has the table open for writing.
+	ErrLocked = errors.New("table is locked by another writer")
+	// ErrClosed means that the handle is closed, or the builder has ended.
+	ErrClosed = errors.New("index is closed")
+	// ErrReadOnly means a write to a table that was opened read-only.
+	ErrReadOnly = errors.New("table is open read-only")
+	// ErrDuplicateKey means that a builder was given a key twice. A
+	// [*DuplicateKeyError] says which.
+	ErrDuplicateKey = errors.New("duplicate key")
+	// ErrTooLarge means that a key, a value or a file is beyond a limit.
+	ErrTooLarge = errors.New("too large")
+)
+
+// CorruptError locates damage. It matches [ErrCorrupt].
+type CorruptError struct {
+	Path   string // empty for FromBytes
+	Region Region // the bytes in doubt, and the name of the part that holds them
+	Reason string
+}
+
+func (e *CorruptError) Error() string {
+	msg := fmt.Sprintf("damaged %s at offset %d (%d bytes): %s",
+		e.Region.Name, e.Region.Offset, e.Region.Bytes, e.Reason)
+	if e.Path == "" {
+		return msg
+	}
+	return e.Path + ": " + msg
+}
+
+// Unwrap returns [ErrCorrupt].
+func (e *CorruptError) Unwrap() error { return ErrCorrupt }
+
+func corrupt(path, region string, offset, bytes uint64, reason string) error {
+	return &CorruptError{path, Region{region, int64(offset), int64(bytes)}, reason}
+}
+
+// DuplicateKeyError names the first key that a builder was given twice. It
+// matches [ErrDuplicateKey].
+type DuplicateKeyError struct {
+	Key []byte
+	// First and Second number the successful calls to Add, from 1.
+	First, Second int64
+}
+
+func (e *DuplicateKeyError) Error() string {
+	return fmt.Sprintf("duplicate key %.200q (records %d and %d)", e.Key, e.First, e.Second)
+}
+
+// Unwrap returns [ErrDuplicateKey].
+func (e *DuplicateKeyError) Unwrap() error { return ErrDuplicateKey }
