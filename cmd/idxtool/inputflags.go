@@ -1,0 +1,57 @@
+package main
+
+import (
+	"math"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/input"
+)
+
+// inputFlags are the flags of every command that reads INPUT arguments.
+type inputFlags struct {
+	input.Options
+	skip      int
+	maxRecord byteSize
+}
+
+func addInputFlags(cmd *cobra.Command) *inputFlags {
+	in := new(inputFlags)
+	f := cmd.Flags()
+	addChoice(cmd, &in.Format, "format", "input format, if not to be detected", input.Formats...)
+	f.StringArrayVar(&in.Keys, "key", nil, "key column `COL`, a name or a number from 1; repeat to join several")
+	f.StringArrayVar(&in.Values, "value", nil, "value column `COL`; repeat to make a JSON object")
+	in.KeySeparator = f.String("key-separator", "\t", "`TEXT` between the parts of a key")
+	f.BoolVar(&in.KeysOnly, "keys-only", false, "read the keys alone, as a set")
+	f.BoolVar(&in.Header, "header", false, "the first row names the columns (the default for CSV)")
+	f.BoolVar(&in.NoHeader, "no-header", false, "the first row is data (the default for TSV)")
+	f.StringVar(&in.Delimiter, "delimiter", "", "the character `C` between columns, if not to be detected")
+	f.StringVar(&in.Encoding, "encoding", "", "`NAME` of the encoding, such as windows-1252, or binary to keep the bytes")
+	f.StringVar(&in.Comment, "comment", "", "skip lines that start with `PREFIX`")
+	f.IntVar(&in.skip, "skip", 0, "skip the first `N` lines of each input, and look for no title")
+	f.BoolVar(&in.Ragged, "ragged", false, "take missing cells as empty and drop extra ones")
+	f.Var(&in.maxRecord, "max-record", "the longest line or record to accept (default 64MiB)")
+	return in
+}
+
+// open returns a reader of the named inputs, which the caller must close.
+func (in *inputFlags) open(cmd *cobra.Command, names []string) (*input.Reader, error) {
+	opts := in.Options
+	opts.Stdin = os.Stdin
+	opts.MaxRecord = int(min(in.maxRecord, math.MaxInt/2))
+	if opts.Warn == nil {
+		opts.Warn = warn
+	}
+	if cmd.Flags().Changed("skip") {
+		opts.Skip = &in.skip
+	}
+	return input.NewReader(names, opts)
+}
+
+// noteInputs says how each input was understood.
+func noteInputs(cmd *cobra.Command, r *input.Reader) {
+	for _, s := range r.Summaries() {
+		notef(cmd, "%v", s)
+	}
+}

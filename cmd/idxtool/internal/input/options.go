@@ -1,0 +1,101 @@
+// Package input reads keys and values from the text files that people have.
+//
+// An input passes through four layers: decompression, decoding to UTF-8, a
+// parser for its format, and the choice of columns. Bytes are never trimmed,
+// folded or replaced on the way. Where a file can be read in two ways, the
+// error names the line and the flag that settles it.
+package input
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+)
+
+// Format is the syntax of an input.
+type Format string
+
+// The formats.
+const (
+	TSV   Format = "tsv"
+	CSV   Format = "csv"
+	JSONL Format = "jsonl"
+	JSON  Format = "json"
+	Lines Format = "lines"
+	CDB   Format = "cdb"
+)
+
+// Formats lists every format.
+var Formats = []Format{TSV, CSV, JSONL, JSON, Lines, CDB}
+
+// Limits that keep memory bounded whatever the input.
+const (
+	DefaultMaxRecord = 64 << 20
+	maxColumns       = 1 << 16
+	maxDepth         = 1000
+)
+
+// Options say how to read. Most fields are command-line flags of the same
+// name, and the zero value detects all that can be detected.
+type Options struct {
+	Format       Format
+	Keys, Values []string // column names, or numbers from 1
+	KeySeparator *string  // nil means a tab
+	KeysOnly     bool     // every value is empty, however many columns there are
+	Header       bool
+	NoHeader     bool
+	Delimiter    string
+	Encoding     string
+	Comment      string
+	Skip         *int // lines to drop from the top; nil looks for a title
+	Ragged       bool // missing cells are empty and extra cells are dropped
+	MaxRecord    int  // zero means DefaultMaxRecord
+
+	Stdin io.Reader
+	// Warn, if set, is called from the loop over [Reader.Entries].
+	Warn func(message string)
+}
+
+// resolve returns a checked copy of o with the defaults filled in.
+func (o Options) resolve() (Options, error) {
+	o.MaxRecord = cmp.Or(o.MaxRecord, DefaultMaxRecord)
+	o.KeySeparator = cmp.Or(o.KeySeparator, new("\t"))
+	if o.Delimiter == `\t` || o.Delimiter == "tab" {
+		o.Delimiter = "\t"
+	}
+	names := o.names()
+	switch {
+	case o.Format != "" && !slices.Contains(Formats, o.Format):
+		return o, fmt.Errorf("unknown format %q; choose one of %q", o.Format, Formats)
+	case o.Header && o.NoHeader:
+		return o, errors.New("--header and --no-header contradict each other")
+	case o.KeysOnly && len(o.Values) > 0:
+		return o, errors.New("--keys-only and --value contradict each other")
+	case o.NoHeader && len(names) > 0:
+		return o, fmt.Errorf("with --no-header no column has the name %q; give its number", names[0])
+	case utf8.RuneCountInString(o.Delimiter) > 1 || strings.ContainsAny(o.Delimiter, "\"\r\n"):
+		return o, fmt.Errorf("--delimiter %q: give one character, not a quote or a line break", o.Delimiter)
+	case o.Skip != nil && *o.Skip < 0:
+		return o, fmt.Errorf("--skip %d is negative", *o.Skip)
+	}
+	_, err := lookupCharset(o.Encoding)
+	return o, err
+}
+
+// names returns the columns that were chosen by name and not by number.
+func (o *Options) names() []string {
+	return slices.DeleteFunc(slices.Concat(o.Keys, o.Values), func(col string) bool {
+		_, ok := columnNumber(col)
+		return ok
+	})
+}
+
+func columnNumber(col string) (n int, ok bool) {
+	u, err := strconv.ParseUint(col, 10, 31)
+	return int(u), err == nil
+}

@@ -1,0 +1,163 @@
+package input
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
+	"github.com/hashidx/hashidx/index"
+)
+
+// errAbandoned stops a parser whose reader has left.
+var errAbandoned = errors.New("input abandoned")
+
+// A parser reads one input. It holds what all formats have in common.
+type parser struct {
+	Options
+	out     *pipe
+	summary Summary
+	charset *charset
+	lines   lineReader
+	warned  warning
+}
+
+// A warning is a kind of doubt, of which each input gives at most one.
+type warning uint8
+
+const (
+	warnSpaces warning = 1 << iota
+	warnQuoted
+	warnTitle
+	warnHeader
+	warnSeparator
+	warnLoneCR
+)
+
+func (p *parser) parse(r io.Reader) (err error) {
+	if r, p.summary.Compression, err = decompress(r); err != nil {
+		return p.errorf(1, "%w", err)
+	}
+	head, r := peek(r)
+	format := p.namedFormat()
+	if format == CDB || format == "" && cdbStart.Match(head) {
+		// Its lengths count bytes, which decoding would change.
+		p.summary.Format, p.summary.Encoding = CDB, binaryCharset.name
+		return p.parseCDB(r)
+	}
+	if r, p.charset, err = decode(r, head, p.Encoding); err != nil {
+		return p.errorf(1, "%w", err)
+	}
+	p.summary.Encoding = p.charset.name
+	head, r = peek(r)
+	p.lines = lineReader{r: r, limit: p.MaxRecord}
+	if err := p.detect(format, head); err != nil {
+		return err
+	}
+	switch p.summary.Format {
+	case JSON:
+		return p.parseJSON(r)
+	case JSONL:
+		return p.parseJSONLines()
+	}
+	return p.parseTable()
+}
+
+// nextLine returns the next line that is not blank, a comment or under --skip.
+func (p *parser) nextLine() ([]byte, error) {
+	for {
+		line, err := p.lines.next()
+		if err != nil {
+			return nil, p.readError(p.lines.number+1, err)
+		}
+		if len(line) > 0 && !p.isComment(line) && !p.isSkipped(p.lines.number) {
+			return line, p.checkText(p.lines.number, line)
+		}
+		p.summary.Skipped++
+	}
+}
+
+func (p *parser) isComment(line []byte) bool {
+	return p.Comment != "" && len(line) >= len(p.Comment) && string(line[:len(p.Comment)]) == p.Comment
+}
+
+func (p *parser) isSkipped(line int64) bool { return p.Skip != nil && line <= int64(*p.Skip) }
+
+// checkText refuses text that is not in the input's encoding.
+func (p *parser) checkText(line int64, text []byte) error {
+	switch {
+	case p.charset == binaryCharset:
+		return nil
+	case utf8.Valid(text) && (!p.charset.replaces || !bytes.ContainsRune(text, utf8.RuneError)):
+		return nil
+	}
+	return p.errorf(line, "%s is not valid %s; name the encoding, as in --encoding windows-1252, "+
+		"or keep the bytes with --encoding binary", output.Quote(text), p.charset.name)
+}
+
+// emit hands over an entry.
+func (p *parser) emit(line int64, key, value []byte) error {
+	switch {
+	case len(key) > index.MaxKeySize:
+		return p.errorf(line, "a key of %d bytes is over the limit of %d", len(key), index.MaxKeySize)
+	case len(value) > index.MaxValueSize:
+		return p.errorf(line, "a value of %d bytes is over the limit of %d", len(value), index.MaxValueSize)
+	case p.KeysOnly:
+		value = nil
+	}
+	p.summary.Rows++
+	if !p.out.add(key, value, line) {
+		return errAbandoned
+	}
+	return nil
+}
+
+// checkSpaces warns of a key, or a part of one, with blanks at either end.
+func (p *parser) checkSpaces(line int64, key []byte) {
+	if len(key) == 0 || isPlain(key[0]) && isPlain(key[len(key)-1]) || p.warned&warnSpaces != 0 {
+		return
+	}
+	if len(bytes.TrimFunc(key, isBlank)) < len(key) {
+		p.warnf(warnSpaces, line, "key %s has surrounding spaces, which are kept: a lookup must have them too", output.Quote(key))
+	}
+}
+
+func isPlain(c byte) bool { return ' ' < c && c < utf8.RuneSelf }
+
+// isBlank counts the invisible characters that pasting and joining files leave.
+func isBlank(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' }
+
+// readError places an error from below the parser. It lets io.EOF through.
+func (p *parser) readError(line int64, err error) error {
+	switch {
+	case errors.Is(err, io.EOF):
+		return io.EOF
+	case errors.Is(err, errTooLong):
+		return p.errorf(line, "a record is longer than %s; if that is right, raise --max-record", output.Size(int64(p.MaxRecord)))
+	case p.summary.Compression != "":
+		return p.errorf(line, "the %s data is damaged or cut short: %w", p.summary.Compression, err)
+	}
+	return p.errorf(line, "%w", err)
+}
+
+func (p *parser) errorf(line int64, format string, args ...any) error {
+	return fmt.Errorf("%v: %w", Position{p.summary.Name, line}, fmt.Errorf(format, args...))
+}
+
+func (p *parser) warnf(kind warning, line int64, format string, args ...any) {
+	if p.warned&kind == 0 {
+		p.warned |= kind
+		p.out.warn(p.errorf(line, format, args...).Error())
+	}
+}
+
+// ignoreEOF turns the end of the input into success.
+func ignoreEOF(err error) error {
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
+}
