@@ -80,6 +80,8 @@ func (o Options) resolve() (Options, error) {
 		return o, fmt.Errorf("with --no-header no column has the name %q; give its number", names[0])
 	case utf8.RuneCountInString(o.Delimiter) > 1 || strings.ContainsAny(o.Delimiter, "\"\r\n"):
 		return o, fmt.Errorf("--delimiter %q: give one character, not a quote or a line break", o.Delimiter)
+	case o.Delimiter != "" && o.Format != "" && defaultDelimiter(o.Format) == "":
+		return o, fmt.Errorf("--delimiter is for tsv and csv, not %s", o.Format)
 	case o.Skip != nil && *o.Skip < 0:
 		return o, fmt.Errorf("--skip %d is negative", *o.Skip)
 	}

@@ -23,6 +23,8 @@ type parser struct {
 	charset *charset
 	lines   lineReader
 	warned  warning
+
+	sawLF, sawCR bool // as the last byte of a line ending
 }
 
 // A warning is a kind of doubt, of which each input gives at most one.
@@ -35,6 +37,7 @@ const (
 	warnHeader
 	warnSeparator
 	warnLoneCR
+	warnCut
 )
 
 func (p *parser) parse(r io.Reader) (err error) {
@@ -73,10 +76,22 @@ func (p *parser) nextLine() ([]byte, error) {
 		if err != nil {
 			return nil, p.readError(p.lines.number+1, err)
 		}
+		p.checkEnding()
 		if len(line) > 0 && !p.isComment(line) && !p.isSkipped(p.lines.number) {
 			return line, p.checkText(p.lines.number, line)
 		}
 		p.summary.Skipped++
+	}
+}
+
+// checkEnding warns of a lone CR among other line endings, as it may be data.
+func (p *parser) checkEnding() {
+	if e := p.lines.ending; len(e) > 0 {
+		p.sawLF, p.sawCR = p.sawLF || e[len(e)-1] == '\n', p.sawCR || e[len(e)-1] == '\r'
+	}
+	if p.sawLF && p.sawCR && p.warned&warnLoneCR == 0 {
+		p.warnf(warnLoneCR, p.lines.number, "the line endings are mixed, and a lone CR counts as one; "+
+			"to keep a CR in a key or a value, use JSON Lines or quoted CSV")
 	}
 }
 

@@ -1,26 +1,183 @@
 package input
 
 import (
-	"io"
-	"regexp"
+	"bytes"
+	"fmt"
+	"slices"
+
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
 )
 
-var cdbStart = regexp.MustCompile(`^\+\d+,\d+:`)
+const (
+	maxTitleRows = 10
+	layoutRows   = 32 // how many rows the header and the width are judged by
+)
 
-func (p *parser) namedFormat() Format         { return p.Format }
-func (p *parser) detect(Format, []byte) error { p.summary.Format = Lines; return nil }
-func (p *parser) parseCDB(io.Reader) error    { return p.errorf(1, "unsupported format") }
-func (p *parser) parseJSON(io.Reader) error   { return p.errorf(1, "unsupported format") }
-func (p *parser) parseJSONLines() error       { return p.errorf(1, "unsupported format") }
+// A table turns the rows of TSV, CSV or lines into entries.
+type table struct {
+	*rowReader
+	columns *columns
+	first   int64 // the line of the header, or else of the first row
+	// A row has at least least cells, and none with text past the first most.
+	least, most int
+}
 
 func (p *parser) parseTable() error {
+	t := &table{rowReader: newRowReader(p, p.summary.Format, p.summary.Delimiter)}
+	rows, err := t.ahead(layoutRows)
+	if err != nil || len(rows) == 0 {
+		return err
+	}
+	if rows, err = t.layOut(rows); err != nil {
+		return err
+	}
+	for i := range rows {
+		if err := t.add(&rows[i]); err != nil {
+			return err
+		}
+	}
 	for {
-		line, err := p.nextLine()
+		r, err := t.next()
 		if err == nil {
-			err = p.emit(p.lines.number, line, nil)
+			err = t.add(r)
 		}
 		if err != nil {
 			return ignoreEOF(err)
 		}
 	}
+}
+
+// layOut finds the title, the header and the columns from the first rows, and
+// returns those that hold data.
+func (t *table) layOut(rows []row) (data []row, err error) {
+	asked := t.Header || len(t.names()) > 0
+	hasHeader := asked || t.summary.Format == CSV && !t.NoHeader
+	switch title := t.titleRows(rows); {
+	case title > 0 && hasHeader:
+		t.warnf(warnTitle, rows[0].line, "skipped %s as a title above the header on line %d; --skip N overrides that",
+			output.Quote(rows[0].cells[0]), rows[title].line)
+		t.summary.Skipped += int64(title)
+		rows = rows[title:]
+	case title > 0 && rows[title].afterGap && len(rows[0].cells) > 1:
+		t.warnf(warnTitle, rows[0].line, "%s looks like a title but is read as data; --skip %d drops it",
+			output.Quote(rows[0].cells[0]), rows[title].line-1)
+	}
+
+	t.first = rows[0].line
+	t.measure(rows, hasHeader)
+	var names []string
+	if hasHeader {
+		names = cellNames(rows[0].cells[:t.most])
+		t.summary.HeaderLine, rows = t.first, rows[1:]
+		if !asked && t.namedFormat() == "" {
+			t.warnf(warnHeader, t.first, "this looks like CSV, so the line is taken as a header; "+
+				"settle it with --header, --no-header or --format lines")
+		}
+	} else if !t.NoHeader && t.most == 2 && hasNames(rows[0], []string{"key", "value"}) {
+		t.warnf(warnHeader, t.first, "this looks like a header but is read as data; settle it with --header or --no-header")
+	}
+	if t.columns, err = t.chooseColumns(t.first, names, t.most); err != nil {
+		return nil, err
+	}
+	if t.summary.Format == Lines && !hasHeader {
+		t.summary.Keys = nil // there was nothing to choose
+	}
+	return rows, nil
+}
+
+// titleRows counts the rows above the table proper. They are narrower than it
+// is, and have one cell each or are set off from it by a gap.
+func (t *table) titleRows(rows []row) int {
+	if t.Skip != nil {
+		return 0
+	}
+	common, _ := commonWidth(rows)
+	widest := slices.MaxFunc(rows, func(a, b row) int { return a.width() - b.width() })
+	width := min(common, widest.width())
+
+	title := 0
+	for i, r := range rows[:min(max(len(rows)-2, 0), maxTitleRows)] {
+		if r.width() >= width {
+			break
+		}
+		if r.width() == 1 && title == i || rows[i+1].afterGap && len(r.cells[0]) > 0 {
+			title = i + 1
+		}
+	}
+	if names := t.names(); len(names) > 0 {
+		for i, r := range rows[:min(len(rows), maxTitleRows+1)] {
+			if (i <= title || r.afterGap) && hasNames(r, names) {
+				return i
+			}
+		}
+	}
+	return title
+}
+
+// measure sets the number of cells that a row must have. A delimiter at the
+// end of each line does not make a column.
+func (t *table) measure(rows []row, hasHeader bool) {
+	t.least, t.most = 1, len(rows[0].cells)
+	if !hasHeader {
+		t.least = 2 // a key with an empty value
+	}
+	for _, r := range rows {
+		t.least = max(t.least, r.width())
+		if t.Ragged && !hasHeader {
+			t.most = max(t.most, len(r.cells))
+		}
+	}
+	t.least = min(t.least, t.most)
+	if len(t.Values) == 0 && !t.KeysOnly {
+		t.most = t.least // a column that turns up later would be lost unasked
+	}
+}
+
+func (t *table) add(r *row) error {
+	if len(r.cells) != t.most {
+		if len(r.cells) == 1 && len(bytes.TrimSpace(r.cells[0])) == 0 {
+			t.summary.Skipped++
+			return nil
+		}
+		if !t.Ragged && (len(r.cells) < t.least || r.width() > t.most) {
+			return t.misfit(r)
+		}
+		for len(r.cells) < t.most {
+			r.cells = append(r.cells, nil)
+		}
+	}
+	if t.summary.Format == TSV {
+		for _, cell := range r.cells {
+			if len(cell) > 1 && cell[0] == '"' && cell[len(cell)-1] == '"' && t.warned&warnQuoted == 0 {
+				t.warnf(warnQuoted, r.line, "%s looks quoted by a spreadsheet, but TSV keeps quotes as data; "+
+					"--format csv --delimiter tab removes them", output.Quote(cell))
+			}
+		}
+	}
+	return t.emitColumns(r.line, t.columns, r.cells, nil)
+}
+
+func (t *table) misfit(r *row) error {
+	advice := "check --delimiter, skip comments with --comment, or accept such rows with --ragged"
+	if t.most < len(r.cells) && t.summary.Rows < maxTitleRows && t.Skip == nil {
+		advice = fmt.Sprintf("if the lines above are a title, pass --skip %d; otherwise %s", r.line-1, advice)
+	}
+	if t.most == 1 {
+		advice += "; if each line is one key, pass --format lines"
+	}
+	return t.errorf(r.line, "the row has %s but line %d has %d; %s",
+		output.Count(int64(len(r.cells)), "column"), t.first, t.most, advice)
+}
+
+func cellNames(cells [][]byte) []string {
+	names := make([]string, len(cells))
+	for i, cell := range cells {
+		names[i] = string(cell)
+	}
+	return names
+}
+
+func hasNames(r row, wanted []string) bool {
+	names := cellNames(r.cells)
+	return !slices.ContainsFunc(wanted, func(name string) bool { return len(matches(names, name)) == 0 })
 }

@@ -1,0 +1,188 @@
+package input
+
+import (
+	"slices"
+	"strings"
+	"testing"
+)
+
+// bzipped is "a\t1\nb\t2\n". Go has no bzip2 writer.
+const bzipped = "\x42\x5a\x68\x39\x31\x41\x59\x26\x53\x59\x31\x0b\x28\x5c\x00\x00\x03\x49\x00\x00\x30\x30\x00\x30" +
+	"\x00\x20\x00\x21\xa6\x99\xa0\xc0\x28\x15\x0b\x0b\xb9\x22\x9c\x28\x48\x18\x85\x94\x2e\x00"
+
+func TestAccepts(t *testing.T) {
+	ab := list("a", "1", "b", "2")
+	for _, c := range []struct {
+		what, name, text string
+		opts             Options
+		want             []string
+		warning          string
+	}{
+		{what: "nothing", name: "x.csv"},
+		{what: "a header alone", name: "x.csv", text: "k,v\n"},
+		{what: "TSV", name: "x.tsv", text: "a\t1\nb\t2\n", want: ab},
+		{what: "no final newline", name: "x.tsv", text: "a\t1\nb\t2", want: ab},
+		{what: "CRLF", name: "x.tsv", text: "a\t1\r\nb\t2\r\n", want: ab},
+		{what: "CR", name: "x.tsv", text: "a\t1\rb\t2\r", want: ab},
+		{what: "mixed endings", name: "x.tsv", text: "a\t1\rb\t2\n", want: ab, warning: "lone CR"},
+		{what: "empty rows", name: "x.tsv", text: "\na\t1\n\t\n  \n\nb\t2\n\n", want: ab},
+		{what: "UTF-8 mark", name: "x.tsv", text: "\ufeffa\t1\nb\t2\n", want: ab},
+		{what: "UTF-16LE", name: "x.txt", text: utf16LE("\ufeffa\t😀\ufffd\r\n"), want: list("a", "😀\ufffd")},
+		{what: "UTF-16BE", name: "-", text: utf16BE("\ufeffa\t1\nb\t2\n"), want: ab},
+		{what: "named UTF-16", name: "-", text: utf16BE("a\t1\nb\t2\n"), opts: Options{Encoding: "utf-16be"}, want: ab},
+		{what: "UTF-32", name: "-", text: "\xff\xfe\x00\x00a\x00\x00\x00", want: list("a", "")},
+		{what: "code page", name: "-", text: "\xe9\t\x80\n", opts: Options{Encoding: "cp1252"}, want: list("é", "€")},
+		{what: "Shift JIS", name: "-", text: "\x95\x5c\t1\n", opts: Options{Encoding: "shift_jis"}, want: list("表", "1")},
+		{what: "a mark outranks a code page", name: "-", text: "\ufeffé", opts: Options{Encoding: "latin1"}, want: list("é", "")},
+		{what: "binary", name: "-", text: "\xff\xfe\t\x00\n", opts: Options{Encoding: "binary"}, want: list("\xff\xfe", "\x00")},
+		{what: "NUL", name: "x.tsv", text: "a\x00b\t1\n", want: list("a\x00b", "1")},
+		{what: "gzip", name: "x.CSV.gz", text: gzipped("k,v\na,1\n") + gzipped("b,2\n"), want: ab},
+		{what: "bzip2", name: "-", text: bzipped, want: ab},
+		{what: "a key like bzip2's magic", name: "-", text: "BZh9\n", want: list("BZh9", "")},
+		{what: "comments", name: "-", text: "# x, y\na\t1\n#\nb\t2\n", opts: Options{Comment: "#"}, want: ab},
+		{what: "no comments unasked", name: "-", text: "#a\t1\n", want: list("#a", "1")},
+		{what: "exact bytes", name: "x.tsv", text: "007\t 1\\t\"\n\tv\nk\t\n", want: list("007", " 1\\t\"", "", "v", "k", "")},
+		{what: "commas in TSV", name: "-", text: "a\t1,5\nb\t2,5\n", want: list("a", "1,5", "b", "2,5")},
+		{what: "spaces", name: "x.tsv", text: "a \t1\n b\t2\n", want: list("a ", "1", " b", "2"), warning: `:1: key "a " has`},
+		{what: "joined files", name: "-", text: "a\n\ufeffb\n", want: list("a", "", "\ufeffb", ""), warning: "surrounding spaces"},
+		{what: "quoted TSV", name: "x.tsv", text: "a\t\"1\"\nb\t\"2\"\n", want: list("a", `"1"`, "b", `"2"`), warning: "looks quoted"},
+		{what: "a header read as data", name: "x.tsv", text: "Key\tValue\n", want: list("Key", "Value"), warning: "--header"},
+		{what: "a title read as data", name: "x.tsv", text: "T\t\n\t\na\t1\nb\t2\n", want: append(list("T", ""), ab...), warning: "--skip 2"},
+		{what: "words", name: "words", text: "it's\nA, b\nc\n", want: list("it's", "", "A, b", "", "c", "")},
+		{what: "lines keep tabs", name: "x.tsv", text: "a\t1\n", opts: Options{Format: Lines}, want: list("a\t1", "")},
+		{what: "words in brackets", name: "-", text: "[a]\n[b]\n", want: list("[a]", "", "[b]", "")},
+
+		{what: "CSV", name: "x.csv", text: "k,v\na,1\nb,2\n", want: ab},
+		{what: "CSV by content", name: "-", text: "k,v\na,1\nb,2\n", want: ab, warning: "taken as a header"},
+		{what: "no header", name: "x.csv", text: "a,1\nb,2\n", opts: Options{NoHeader: true}, want: ab},
+		{what: "quotes", name: "x.csv", text: "k,v\r\n\"a,\"\"\",\"1\r\n\n#\"\r\n5\" x,\"\"\r\n\"\",\"\"", opts: Options{Comment: "#"},
+			want: list(`a,"`, "1\r\n\n#", `5" x`, "", "", "")},
+		{what: "semicolons", name: "x.csv", text: "k;v\na;1,5\nb;2,5\n", want: list("a", "1,5", "b", "2,5")},
+		{what: "quoted semicolons", name: "x.csv", text: "\"k\";\"v\"\n\"a\";\"1\"\n\"b\";\"2\"\n", want: ab},
+		{what: "tabs in CSV", name: "x.csv", text: "k\tv\n\"a\"\t1\nb\t2\n", want: ab},
+		{what: "sep line", name: "x.csv", text: "sep=:\r\nk:v\r\na:1\r\nb:2\r\n", want: ab},
+		{what: "wide delimiter", name: "-", text: "a¦1\nb¦2\n", opts: Options{Delimiter: "¦", NoHeader: true}, want: ab},
+		{what: "trailing delimiters", name: "x.csv", text: "k,v,\na,1,\nb,2\n,,\n", want: ab},
+		{what: "title", name: "x.csv", text: "Report\nk,v\na,1\nb,2\n", want: ab, warning: "as a title"},
+		{what: "padded title", name: "x.csv", text: "Report;\n;\nk;v\na;1\nb;2\n", want: ab, warning: "header on line 3"},
+		{what: "title as wide as the table", name: "x.csv", text: "May,2024\n\nk,v\na,1\nb,2\n", opts: Options{Keys: list("k")}, want: ab, warning: "as a title"},
+		{what: "unnamed first column", name: "x.csv", text: ",v\n\na,1\nb,2\n", want: ab},
+		{what: "skip", name: "x.tsv", text: "\"odd\ntitle\na\t1\nb\t2\n", opts: Options{Skip: new(2)}, want: ab},
+		{what: "skip 0", name: "x.csv", text: "k,\na,1\nb,2\n", opts: Options{Skip: new(0)}, want: ab},
+		{what: "one column", name: "x.csv", text: "k\na\nb;c\n", want: list("a", "", "b;c", "")},
+		{what: "a name implies a header", name: "x.tsv", text: "V\t Key Name \n1\ta\n2\tb\n", opts: Options{Keys: list("key name")}, want: ab},
+		{what: "a column named key", name: "x.csv", text: "value,key\n1,a\n2,b\n", want: ab},
+		{what: "case tells columns apart", name: "x.csv", text: "K,k\n1,a\n2,b\n", opts: Options{Keys: list("k")}, want: ab},
+		{what: "numbers", name: "x.tsv", text: "1\tx\ta\n2\ty\tb\n", opts: Options{Keys: list("3"), Values: list("1")}, want: ab},
+		{what: "keys only", name: "x.tsv", text: "a\t1\tx\n", opts: Options{KeysOnly: true}, want: list("a", "")},
+		{what: "ragged", name: "x.csv", text: "k,v\na\nb,2,3\n", opts: Options{Ragged: true}, want: list("a", "", "b", "2")},
+		{what: "several keys", name: "x.csv", text: "a,b\n1,2\n", opts: Options{Keys: list("b", "a")}, want: list("2\t1", "")},
+		{what: "separator", name: "x.csv", text: "a,b\n1:,2\n", opts: Options{Keys: list("a", "b"), KeySeparator: new(":")},
+			want: list("1::2", ""), warning: "--key-separator"},
+		{what: "several values", name: "x.csv", text: "k, A ,B\nx,007,\"<\"\"\n\"\n", opts: Options{Values: list("2", "b")},
+			want: list("x", `{"A":"007","b":"<\"\n"}`)},
+
+		{what: "JSON Lines", name: "-", text: "{\"key\":\"a\",\"value\":1}\n \n{ \"VALUE\" : \"2\", \"key\":\"b\" }\n{}", want: ab},
+		{what: "JSON Lines named json", name: "x.json", text: "{\"k\":\"a\",\"v\":1}\n{\"k\":\"b\",\"v\":2}\n", want: ab},
+		{what: "a dump of one key", name: "-", text: `{"key_base64":"/w==","value":""}`, want: list("\xff", "")},
+		{what: "base64 by name", name: "x.jsonl", text: `{"key_base64":"/w=="}`, opts: Options{Keys: list("key_base64")}, want: list("/w==", "")},
+		{what: "JSON as written", name: "x.jsonl", text: `{"k":12345678901234567890,"v":[1.0, {"a b": null}]}`,
+			want: list("12345678901234567890", `[1.0,{"a b":null}]`)},
+		{what: "escapes", name: "x.jsonl", text: `{"\u006b":"\ud83d\ude00\/\u0000","v":"\"\\\b\f\n\r\t"}`, want: list("😀/\x00", "\"\\\b\f\n\r\t")},
+		{what: "JSON values keep their types", name: "x.jsonl", text: `{"k":"x","a":1.50,"b":"1"}`, opts: Options{Values: list("a", "b")},
+			want: list("x", `{"a":1.50,"b":"1"}`)},
+		{what: "ragged JSON", name: "x.jsonl", text: "{\"k\":\"a\"}\n{\"k\":\"b\",\"v\":2}", opts: Options{Values: list("v"), Ragged: true},
+			want: list("a", "", "b", "2")},
+		{what: "JSON object", name: "-", text: `{"a":"1","b":2}`, want: ab},
+		{what: "JSON array", name: "-", text: "[\r\n {\"k\": \"a\",\r\n  \"v\": 1},{\"v\":2,\"k\":\"b\"}\r\n]\r\n", want: ab},
+		{what: "JSON with comments", name: "-", text: "// x\n{\"a\": 1, // y\n\"//\": [ // z\n2]}", opts: Options{Comment: "//"}, want: list("a", "1", "//", "[2]")},
+		{what: "empty JSON", name: "-", text: "[ ]\n"},
+
+		{what: "cdb", name: "-", text: "+2,3:\xff\n->->\r\n+0,0:->\n\n", want: list("\xff\n", "->\r", "", "")},
+		{what: "cdb with CRLF", name: "x.cdb", text: "+1,1:a->1\r\n+1,1:b->2\r\n\r\n", want: ab},
+		{what: "cdb without its end", name: "-", text: "+1,1:a->1\n+1,1:b->2", want: ab, warning: "cut short"},
+	} {
+		t.Run(c.what, func(t *testing.T) {
+			got := readText(t, c.name, c.text, c.opts)
+			if got.err != nil || !slices.Equal(got.pairs, c.want) {
+				t.Errorf("got %q, %v; want %q", got.pairs, got.err, c.want)
+			}
+			if len(got.warnings) != min(len(c.warning), 1) || !strings.Contains(strings.Join(got.warnings, ""), c.warning) {
+				t.Errorf("warnings %q; want %q", got.warnings, c.warning)
+			}
+		})
+	}
+}
+
+func TestRefuses(t *testing.T) {
+	for _, c := range []struct {
+		name, text string
+		opts       Options
+		want       []string // parts of the message
+	}{
+		{"x.tsv", "a\t1\nb\xe9\t2\n", Options{}, list("x.tsv:2:", `b\xe9`, "--encoding")},
+		{"x.csv", "k,v\na,\"1\n\xe9\"\n", Options{}, list("x.csv:3:", "--encoding")},
+		{"x.json", "{\n\"a\":\"\xe9\"}", Options{}, list("x.json:2:", "--encoding")},
+		{"-", "a\n\x81\n", Options{Encoding: "windows-1252"}, list("standard input:2:", "not valid windows-1252")},
+		{"-", utf16LE("\ufeffa\n") + "\x00\xd8b\x00", Options{}, list(":2:", "not valid UTF-16LE")},
+		{"-", utf16LE("a\t1\n"), Options{}, list("--encoding utf-16le")},
+		{"-", utf16BE("ключ\nдом\n"), Options{}, list("--encoding utf-16be")},
+		{"-", gzipped("a\nb\n")[:18], Options{}, list("gzip data is damaged or cut short")},
+		{"-", bzipped[:30], Options{}, list("bzip2 data is damaged or cut short")},
+		{"x.xlsx", "PK\x03\x04", Options{}, list("save it as CSV")},
+		{"-", strings.Repeat("k", 1<<16), Options{}, list(":1:", "key of 65536 bytes")},
+		{"-", "abc\nabcd\n", Options{MaxRecord: 3}, list(":2:", "--max-record")},
+
+		{"x.tsv", "a\t1\nb\n", Options{}, list("x.tsv:2:", "has 1 column but line 1 has 2", "--ragged")},
+		{"-", "a\t1\nb\nc\n", Options{}, list(":2:", "has 1 column")},
+		{"x.tsv", "Title\n\na\t1\nb\t2\n", Options{}, list("x.tsv:3:", "--skip 2")},
+		{"x.tsv", "a;1\nb;2\n", Options{}, list(`";"`, "--format csv")},
+		{"x.tsv", strings.Repeat("a\t1\t\n", 50) + "b\t2\t3\n", Options{}, list("x.tsv:51:", "3 columns")},
+		{"x.tsv", strings.Repeat("\t", maxColumns), Options{}, list("more than 65,536 columns")},
+		{"x.csv", "a;1,5\nb;2,5\n", Options{}, list("--delimiter")},
+		{"x.csv", "k,v\na,\"1\nb,2\n", Options{}, list("x.csv:2:", "never closes")},
+		{"x.csv", "k,v\na,\"1\nb,\"2\"\n", Options{}, list("x.csv:2:", "closed on line 3")},
+		{"x.csv", "a,b,c\n1,2,3\n", Options{}, list(`1 "a", 2 "b", 3 "c"`, "--value")},
+		{"x.csv", "a,b,c\n1,2,3\n", Options{Values: list("a")}, list("--key")},
+		{"x.csv", "a,b\nx,y\n1,2\n3,4\n", Options{Keys: list("x")}, list(`no column is named "x"`, `1 "a"`)},
+		{"x.csv", "a,A \n1,2\n", Options{Keys: list(" a")}, list("columns 1 and 2")},
+		{"x.csv", "a,b\n1,2\n", Options{Keys: list("0")}, list("no column 0")},
+		{"x.csv", "a,b\n1,2\n", Options{Values: list("b", "2")}, list("twice")},
+		{"x.tsv", "a\t\xff\tb\n", Options{Values: list("2", "3"), Encoding: "binary"}, list("column 2 is not UTF-8")},
+
+		{"x.jsonl", "{\"k\":1}\n{\"k\":2,}\n", Options{}, list("x.jsonl:2:", "bad JSON")},
+		{"x.jsonl", "{\"k\":1}\n{\"k\":2,\"v\":3}\n", Options{}, list(":2:", "--value")},
+		{"x.jsonl", "{\"k\":1,\"v\":2}\n{\"k\":2}\n", Options{}, list(":2:", `no "v"`, "--ragged")},
+		{"x.jsonl", `{"k":null}`, Options{}, list("not a string or a number")},
+		{"x.jsonl", `{"k":1,"k":2}`, Options{}, list("twice")},
+		{"x.jsonl", `{"k":"\ud800x"}`, Options{}, list("surrogate")},
+		{"x.jsonl", `{"key_base64":"*"}`, Options{}, list("key_base64")},
+		{"x.jsonl", `[{"k":1}]`, Options{}, list("--format json")},
+		{"x.jsonl", `{"k":` + strings.Repeat("[", maxDepth), Options{}, list("1000 levels")},
+		{"x.json", "[\n{\"k\":\n\n01}]", Options{}, list("x.json:4:", "bad JSON")},
+		{"x.json", "[{\"k\":1},\n", Options{}, list(":2:", "cut short")},
+		{"x.json", `[{"k":1},]`, Options{}, list("bad JSON")},
+		{"x.json", `["a"]`, Options{}, list("expected a JSON object")},
+		{"x.json", `{"a" 1}`, Options{}, list("expected ':'")},
+		{"x.json", `{1:1}`, Options{}, list("double quotes")},
+		{"x.json", `{"a":"1`, Options{}, list("never closes")},
+		{"x.json", "{\n\"a\":1}", Options{Keys: list("a")}, list("no columns")},
+		{"-", "{\"a\":1}\n{\"a\":2}", Options{Format: JSON}, list(":2:", "--format jsonl")},
+
+		{"-", "+1,2:a->\n\n\n+2,1:b->2\n\n", Options{}, list(":4:", "+klen,vlen")},
+		{"-", "+1,5:a->1", Options{}, list("ends inside a record")},
+		{"-", "+1,99999999999999999999:a->1", Options{}, list("--max-record")},
+
+		{"-", "", Options{Encoding: "klingon"}, list("unknown encoding")},
+		{"-", "", Options{Delimiter: "ab"}, list("one character")},
+		{"-", "", Options{Header: true, NoHeader: true}, list("contradict")},
+		{"-", "", Options{NoHeader: true, Keys: list("k")}, list("give its number")},
+	} {
+		err := readText(t, c.name, c.text, c.opts).err
+		for _, part := range c.want {
+			if err == nil || !strings.Contains(err.Error(), part) {
+				t.Errorf("%s %.40q: got %v; want an error with %q", c.name, c.text, err, part)
+			}
+		}
+	}
+}
