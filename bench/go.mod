@@ -1,0 +1,17 @@
+module github.com/hashidx/hashidx/bench
+
+go 1.26.0
+
+require (
+	github.com/akrylysov/pogreb v0.10.2
+	github.com/hashidx/hashidx v0.0.0
+	go.etcd.io/bbolt v1.5.0
+	golang.org/x/sys v0.51.0
+)
+
+require (
+	github.com/cespare/xxhash/v2 v2.3.0 // indirect
+	github.com/edsrzf/mmap-go v1.2.0 // indirect
+)
+
+replace github.com/hashidx/hashidx => ..
