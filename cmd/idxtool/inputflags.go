@@ -49,6 +49,15 @@ func (in *inputFlags) open(cmd *cobra.Command, names []string) (*input.Reader, e
 	return input.NewReader(names, opts)
 }
 
+// withInputProgress shows how far work has read r, unless the input may be
+// what someone is typing.
+func withInputProgress(cmd *cobra.Command, r *input.Reader, work func() error) error {
+	if _, total := r.Progress(); total < 0 && isTerminal(os.Stdin) {
+		return work()
+	}
+	return withProgress(cmd, "reading", r.Progress, work)
+}
+
 // noteInputs says how each input was understood.
 func noteInputs(cmd *cobra.Command, r *input.Reader) {
 	for _, s := range r.Summaries() {

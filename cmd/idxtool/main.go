@@ -11,8 +11,6 @@ import (
 	"os/signal"
 	"runtime"
 	"syscall"
-
-	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
 )
 
 // An exitStatus ends a command that has already said what went wrong.
@@ -42,7 +40,7 @@ func printError(err error) {
 	if errors.Is(err, context.Canceled) {
 		err = errors.New("interrupted; nothing was changed")
 	}
-	fmt.Fprintln(os.Stderr, "idxtool:", output.Escape(err.Error()))
+	printMessage("idxtool: " + err.Error())
 }
 
 func isClosedPipe(err error) bool {

@@ -2,18 +2,16 @@ package main
 
 import (
 	"fmt"
-	"os"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
-
-	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
 )
 
 // version is set in a release, by -ldflags "-X main.version=...".
 var version string
 
 func newRootCommand() *cobra.Command {
+	cobra.EnableCommandSorting = false // they are added in the order of use
 	root := &cobra.Command{
 		Use:   "idxtool",
 		Short: "Build, query and check hashidx files",
@@ -33,7 +31,16 @@ Exit status: 0 done; 1 a key is absent, or verify found damage; 2 anything else.
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
-	root.AddCommand()
+	root.AddCommand(
+		newBuildCommand(), newGetCommand(), newDumpCommand(), newInspectCommand(), newVerifyCommand(),
+		newCreateCommand(), newPutCommand(), newDeleteCommand(), newLoadCommand(), newCompactCommand(), newResizeCommand(),
+		newBackupCommand(), newFreezeCommand(), newSalvageCommand(),
+		newAnalyzeCommand(),
+	)
+	for _, cmd := range root.Commands() {
+		run := cmd.RunE
+		cmd.RunE = func(cmd *cobra.Command, args []string) error { return advise(run(cmd, args), cmd, args) }
+	}
 	return root
 }
 
@@ -55,11 +62,9 @@ func isQuiet(cmd *cobra.Command) bool {
 // notef prints a line of a summary, unless --quiet is set.
 func notef(cmd *cobra.Command, format string, args ...any) {
 	if !isQuiet(cmd) {
-		fmt.Fprintln(os.Stderr, output.Escape(fmt.Sprintf(format, args...)))
+		printMessage(fmt.Sprintf(format, args...))
 	}
 }
 
 // warn prints a doubt about the data, which --quiet does not hide.
-func warn(message string) {
-	fmt.Fprintln(os.Stderr, "idxtool: warning:", output.Escape(message))
-}
+func warn(message string) { printMessage("idxtool: warning: " + message) }

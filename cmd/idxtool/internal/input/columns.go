@@ -15,18 +15,18 @@ const listedColumns = 40
 
 // columns say which cells of a row make the key and the value.
 type columns struct {
-	names        []string // nil without a header
-	count        int
+	names        []string // the first row: the header, if named is set
+	named        bool
 	keys, values []int
 	members      []string // of the object that several values make
 
 	key, value []byte // reused for joining
 }
 
-// chooseColumns applies --key and --value to a row of count cells, and fills
+// chooseColumns applies --key and --value to the first row, and fills
 // in whichever is missing where only one choice makes sense.
-func (p *parser) chooseColumns(line int64, names []string, count int) (*columns, error) {
-	c := &columns{names: names, count: count}
+func (p *parser) chooseColumns(line int64, names []string, named bool) (*columns, error) {
+	c := &columns{names: names, named: named}
 	for n, col := range slices.Concat(p.Keys, p.Values) {
 		i, err := c.find(col)
 		if err != nil {
@@ -40,17 +40,17 @@ func (p *parser) chooseColumns(line int64, names []string, count int) (*columns,
 			return nil, p.errorf(line, "--value names %s twice", c.label(i))
 		}
 		// A name is used as typed, so that its spelling in the file has no effect.
-		if _, numbered := columnNumber(col); numbered && names != nil {
+		if _, numbered := columnNumber(col); numbered && named {
 			col = names[i]
 		}
 		c.values, c.members = append(c.values, i), append(c.members, trimName(col))
 	}
 
 	if len(c.keys) == 0 {
-		rest, named := c.unused(), matches(names, "key")
+		rest, called := c.unused(), c.called("key")
 		switch {
-		case len(named) == 1 && slices.Contains(rest, named[0]):
-			c.keys = named
+		case len(called) == 1 && slices.Contains(rest, called[0]):
+			c.keys = called
 		case len(rest) == 1 || len(rest) > 1 && rest[0] == 0:
 			c.keys = rest[:1]
 		default:
@@ -58,9 +58,9 @@ func (p *parser) chooseColumns(line int64, names []string, count int) (*columns,
 		}
 	}
 	if len(c.values) == 0 && !p.KeysOnly {
-		if c.values = c.unused(); count > 2 && len(c.values) > 0 {
+		if c.values = c.unused(); len(names) > 2 && len(c.values) > 0 {
 			return nil, p.errorf(line, "there are %d columns: %s; choose with --key and --value, or pass --keys-only",
-				count, c.list())
+				len(names), c.list())
 		}
 	}
 	p.summary.Keys, p.summary.Values = c.labels(c.keys), c.labels(c.values)
@@ -69,10 +69,10 @@ func (p *parser) chooseColumns(line int64, names []string, count int) (*columns,
 
 func (c *columns) find(col string) (int, error) {
 	n, numbered := columnNumber(col)
-	if numbered && 1 <= n && n <= c.count {
+	if numbered && 1 <= n && n <= len(c.names) {
 		return n - 1, nil
 	}
-	switch found := matches(c.names, col); {
+	switch found := c.called(col); {
 	case len(found) == 1:
 		return found[0], nil
 	case len(found) > 1:
@@ -81,6 +81,13 @@ func (c *columns) find(col string) (int, error) {
 		return 0, fmt.Errorf("there is no column %d; the columns are %s", n, c.list())
 	}
 	return 0, fmt.Errorf("no column is named %q; the columns are %s; if the names are further down, pass --skip N", col, c.list())
+}
+
+func (c *columns) called(name string) []int {
+	if !c.named {
+		return nil
+	}
+	return matches(c.names, name)
 }
 
 // matches returns the columns with the given name. Case and surrounding spaces
@@ -104,7 +111,7 @@ func sameName(a, b string) bool   { return strings.EqualFold(trimName(a), trimNa
 func trimName(name string) string { return strings.TrimFunc(name, isBlank) }
 
 func (c *columns) unused() (rest []int) {
-	for i := range c.count {
+	for i := range c.names {
 		if !slices.Contains(c.keys, i) && !slices.Contains(c.values, i) {
 			rest = append(rest, i)
 		}
@@ -113,7 +120,7 @@ func (c *columns) unused() (rest []int) {
 }
 
 func (c *columns) label(i int) string {
-	if c.names == nil {
+	if !c.named {
 		return "column " + strconv.Itoa(i+1)
 	}
 	return output.Quote(trimName(c.names[i]))
@@ -127,16 +134,11 @@ func (c *columns) labels(chosen []int) (labels []string) {
 }
 
 func (c *columns) list() string {
-	if c.names == nil && c.count > 1 {
-		return fmt.Sprintf("1 to %d", c.count)
-	} else if c.names == nil {
-		return "1"
-	}
 	var list []string
-	for i := range min(c.count, listedColumns) {
-		list = append(list, fmt.Sprintf("%d %s", i+1, c.label(i)))
+	for i, name := range c.names[:min(len(c.names), listedColumns)] {
+		list = append(list, fmt.Sprintf("%d %s", i+1, output.Quote(trimName(name))))
 	}
-	if c.count > listedColumns {
+	if len(c.names) > listedColumns {
 		list = append(list, "...")
 	}
 	return strings.Join(list, ", ")

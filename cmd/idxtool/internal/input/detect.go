@@ -109,8 +109,8 @@ func (p *parser) detectDelimiter(head []byte) (string, error) {
 	}
 	switch {
 	case format == TSV && len(best) > 0:
-		return "", p.errorf(1, "the rows are split by %q, not by tabs; pass --format csv, "+
-			"or --format lines if each line is one key", best[0])
+		return "", p.errorf(1, "the rows are split by %q, not by tabs; pass --delimiter '%s', "+
+			"or --format lines if each line is one key", best[0], best[0])
 	case len(best) > 1:
 		return "", p.errorf(1, "the delimiter could be %q or %q; choose with --delimiter", best[0], best[1])
 	case len(best) == 1:

@@ -20,8 +20,10 @@ func (p *parser) parseJSONLines() error {
 			p.summary.Skipped++
 			continue
 		}
-		if line[0] == '[' || len(line) == 1 && line[0] == '{' {
+		if line[0] == '[' || string(line) == "{" {
 			return p.errorf(p.lines.number, "JSON Lines has a whole object on each line; for one JSON document, pass --format json")
+		} else if line[0] != '{' {
+			return p.errorf(p.lines.number, "%s is not a JSON object; check --format, or skip such lines with --comment", output.Quote(line))
 		}
 		if err := p.checkJSON(p.lines.number, line); err != nil {
 			return err
@@ -61,7 +63,7 @@ func (p *parser) parseJSON(r io.Reader) error {
 			return objects.add(line, piece)
 		})
 	case open != '{':
-		return p.errorf(s.line, "expected a JSON object or an array of objects; check --format")
+		return p.errorf(s.line, "expected a JSON object or an array of objects; check --format, or skip lines with --comment or --skip")
 	case len(p.Keys)+len(p.Values) > 0:
 		return p.errorf(s.line, "one JSON object maps keys to values, and has no columns for --key and --value; "+
 			"they need an array of objects, or --format jsonl")

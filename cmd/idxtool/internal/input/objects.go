@@ -84,7 +84,7 @@ func (o *objectReader) choose(line int64) (err error) {
 			names = append(names, name) // a later object may have it
 		}
 	}
-	if o.columns, err = o.chooseColumns(line, names, len(names)); err != nil {
+	if o.columns, err = o.chooseColumns(line, names, true); err != nil {
 		return err
 	}
 	o.used = slices.Concat(o.columns.keys, o.columns.values)
@@ -95,9 +95,9 @@ func (o *objectReader) choose(line int64) (err error) {
 // fill sets the cells that are in use from the members.
 func (o *objectReader) fill() error {
 	c := o.columns
-	if len(o.Values) == 0 && !o.KeysOnly && !o.Ragged && len(o.members) > c.count {
+	if len(o.Values) == 0 && !o.KeysOnly && !o.Ragged && len(o.members) > len(c.names) {
 		return fmt.Errorf("the object has %d members but the first has %d; choose with --key and --value, or pass --keys-only",
-			len(o.members), c.count)
+			len(o.members), len(c.names))
 	}
 	for n, i := range o.used {
 		m, err := o.find(c.names[i])

@@ -28,7 +28,7 @@ type parser struct {
 }
 
 // A warning is a kind of doubt, of which each input gives at most one.
-type warning uint8
+type warning uint16
 
 const (
 	warnSpaces warning = 1 << iota
@@ -38,6 +38,8 @@ const (
 	warnSeparator
 	warnLoneCR
 	warnCut
+	warnEmptyKey
+	warnPadded
 )
 
 func (p *parser) parse(r io.Reader) (err error) {

@@ -121,6 +121,9 @@ func (r *Reader) parseAll(pipe *pipe) {
 			p.summary.Name = "standard input"
 		}
 		err := r.parseOne(p, name)
+		if err == nil && p.summary.Rows == 0 {
+			pipe.warn(p.summary.Name + " has no rows") // as a failed export leaves
+		}
 		if errors.Is(err, errAbandoned) || !pipe.finish(&p.summary, err) || err != nil {
 			return
 		}

@@ -149,3 +149,23 @@ func BenchmarkTSV(b *testing.B) {
 		}
 	}
 }
+
+func TestKeys(t *testing.T) {
+	for text, want := range map[string][]string{
+		"":                        nil,
+		"\xff":                    {"\xff"},
+		"\ufeffa\r\n\n b\t":       {"a", "", " b\t"},
+		utf16LE("\ufeffé\r\nb\n"): {"é", "b"},
+	} {
+		var got []string
+		for key, err := range Keys(strings.NewReader(text)) {
+			if err != nil {
+				t.Fatal(err)
+			}
+			got = append(got, string(key))
+		}
+		if !slices.Equal(got, want) {
+			t.Errorf("%q: got %q; want %q", text, got, want)
+		}
+	}
+}

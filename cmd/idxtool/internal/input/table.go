@@ -65,9 +65,9 @@ func (t *table) layOut(rows []row) (data []row, err error) {
 
 	t.first = rows[0].line
 	t.measure(rows, hasHeader)
-	var names []string
+	names := make([]string, t.most)
+	copy(names, cellNames(rows[0].cells))
 	if hasHeader {
-		names = cellNames(rows[0].cells[:t.most])
 		t.summary.HeaderLine, rows = t.first, rows[1:]
 		if !asked && t.namedFormat() == "" {
 			t.warnf(warnHeader, t.first, "this looks like CSV, so the line is taken as a header; "+
@@ -76,8 +76,11 @@ func (t *table) layOut(rows []row) (data []row, err error) {
 	} else if !t.NoHeader && t.most == 2 && hasNames(rows[0], []string{"key", "value"}) {
 		t.warnf(warnHeader, t.first, "this looks like a header but is read as data; settle it with --header or --no-header")
 	}
-	if t.columns, err = t.chooseColumns(t.first, names, t.most); err != nil {
+	if t.columns, err = t.chooseColumns(t.first, names, hasHeader); err != nil {
 		return nil, err
+	}
+	if len(rows) > 0 && t.summary.Format == CSV && isPadded(rows[0]) {
+		t.warnf(warnPadded, rows[0].line, "the space after each delimiter is kept as part of the next cell")
 	}
 	if t.summary.Format == Lines && !hasHeader {
 		t.summary.Keys = nil // there was nothing to choose
@@ -154,6 +157,9 @@ func (t *table) add(r *row) error {
 			}
 		}
 	}
+	if len(r.cells[t.columns.keys[0]]) == 0 && len(t.columns.keys) == 1 && t.warned&warnEmptyKey == 0 {
+		t.warnf(warnEmptyKey, r.line, "the key is empty; the row is stored under the empty key")
+	}
 	return t.emitColumns(r.line, t.columns, r.cells, nil)
 }
 
@@ -175,6 +181,11 @@ func cellNames(cells [][]byte) []string {
 		names[i] = string(cell)
 	}
 	return names
+}
+
+func isPadded(r row) bool {
+	isBare := func(cell []byte) bool { return !bytes.HasPrefix(cell, []byte(" ")) }
+	return len(r.cells) > 1 && !slices.ContainsFunc(r.cells[1:], isBare)
 }
 
 func hasNames(r row, wanted []string) bool {

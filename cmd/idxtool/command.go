@@ -1,0 +1,108 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/signal"
+	"slices"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
+	"github.com/hashidx/hashidx/index"
+)
+
+// unlimited stands for any number of arguments.
+const unlimited = -1
+
+// takes checks the number of arguments, and shows the usage if it is wrong.
+func takes(least, most int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) < least || most != unlimited && len(args) > most {
+			return fmt.Errorf("wrong number of arguments; usage: %s %s", cmd.Root().Name(), cmd.Use)
+		}
+		return nil
+	}
+}
+
+type runFunc = func(cmd *cobra.Command, args []string) error
+
+// interruptible makes Ctrl-C cancel the command's context, so that it can clean
+// up. Commands that only read leave the signal to end them at once.
+func interruptible(run runFunc) runFunc {
+	return func(cmd *cobra.Command, args []string) error {
+		ctx, cancel := context.WithCancel(cmd.Context())
+		defer cancel()
+		caught := make(chan os.Signal, 1)
+		for _, s := range []os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP} {
+			if !signal.Ignored(s) { // as under nohup
+				signal.Notify(caught, s)
+			}
+		}
+		go func() {
+			<-caught
+			cancel()
+		}()
+		cmd.SetContext(ctx)
+		return run(cmd, args)
+	}
+}
+
+// advise adds to an error from the library what a user of the tool can do
+// about it. args are those of the command, with FILE first.
+func advise(err error, cmd *cobra.Command, args []string) error {
+	var advice string
+	switch missing := errors.Is(err, fs.ErrNotExist); {
+	case len(args) == 0:
+	case (missing || errors.Is(err, index.ErrNotIndex)) && !isIndex(args[0]) && slices.ContainsFunc(args[1:], isIndex):
+		advice = swapAdvice(cmd)
+	case errors.Is(err, index.ErrCorrupt) && cmd.Name() != "salvage":
+		advice = "'idxtool verify' finds all the damage, and 'idxtool salvage' copies what is left"
+	case errors.Is(err, index.ErrFull) && cmd.Name() == "build":
+		advice = "raise --capacity, or add --grow"
+	case errors.Is(err, index.ErrFull) && cmd.Name() != "resize":
+		advice = "make room with 'idxtool resize'"
+	case errors.Is(err, index.ErrKind):
+		advice = "this command needs a table, which 'idxtool build --mode table' makes"
+	}
+	if advice == "" {
+		return err
+	}
+	return fmt.Errorf("%w; %s", err, advice)
+}
+
+func swapAdvice(cmd *cobra.Command) string {
+	return fmt.Sprintf("are the arguments swapped? The index comes first: %s %s", cmd.Root().Name(), cmd.Use)
+}
+
+// withIndex runs use on the index at path, of either kind.
+func withIndex(path string, use func(index.Reader) error) error {
+	r, err := index.Open(path, nil)
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(r), r.Close())
+}
+
+// noteStored closes the summary of a command that wrote a new index.
+func noteStored(cmd *cobra.Command, path string, rows int64) error {
+	if isQuiet(cmd) {
+		return nil
+	}
+	return withIndex(path, func(r index.Reader) error {
+		info, err := os.Stat(path)
+		if err != nil {
+			return err
+		}
+		keys, dropped := int64(r.Len()), ""
+		if rows > keys {
+			dropped = ", " + output.Count(rows-keys, "duplicate") + " dropped"
+		}
+		notef(cmd, "%s: %s stored%s; %s", path, output.Count(keys, "key"), dropped, output.Size(info.Size()))
+		return nil
+	})
+}

@@ -1,0 +1,67 @@
+package main
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+// debianFile returns a file that a Debian package installs, or skips the test.
+func debianFile(t *testing.T, path, pkg string) string {
+	t.Helper()
+	text, err := os.ReadFile(path)
+	if err != nil {
+		t.Skipf("needs Debian's %s: %v", pkg, err)
+	}
+	return string(text)
+}
+
+func TestWordList(t *testing.T) {
+	const source = "/usr/share/dict/american-english-insane"
+	words := debianFile(t, source, "wamerican-insane")
+
+	// Near misses: each word with its last byte cut off, unless that is a word.
+	var others strings.Builder
+	isWord := map[string]bool{}
+	for word := range strings.FieldsSeq(words) {
+		isWord[word] = true
+	}
+	for word := range strings.FieldsSeq(words) {
+		if cut := word[:len(word)-1]; !isWord[cut] {
+			others.WriteString(cut + "\n")
+		}
+	}
+
+	for _, scheme := range []string{"compact", "fks"} {
+		path := filepath.Join(t.TempDir(), "words.idx")
+		if _, summary := run(t, 0, "", "build", path, source, "--format", "lines", "--scheme", scheme); !strings.Contains(summary, " 663,473 keys stored") {
+			t.Errorf("%s: %s", scheme, summary)
+		}
+		if found, _ := run(t, 0, words, "get", path); found != strings.Repeat("\n", 663_473) {
+			t.Errorf("%s: %d bytes of answers", scheme, len(found))
+		}
+		if found, _ := run(t, 1, others.String(), "get", "--quiet", path); found != "" {
+			t.Errorf("%s: %d false hits", scheme, len(found))
+		}
+		run(t, 0, "", "verify", path)
+	}
+}
+
+func TestVendorList(t *testing.T) {
+	const source = "/usr/share/ieee-data/oui.csv"
+	if text := debianFile(t, source, "ieee-data"); strings.Count(text, "\nMA-L,") != 32_530 {
+		t.Skip("another edition of oui.csv")
+	}
+	path := filepath.Join(t.TempDir(), "oui.idx")
+	args := []string{"build", path, source, "--key", "Assignment", "--value", "Organization Name"}
+	if _, got := run(t, 2, "", args...); !strings.Contains(got, `oui.csv:24675: duplicate key "080030" (first on line 5227)`) {
+		t.Errorf("got %s", got)
+	}
+	if _, got := run(t, 0, "", append(args, "--on-duplicate", "first")...); !strings.Contains(got, " 32,527 keys stored, 3 duplicates") {
+		t.Errorf("got %s", got)
+	}
+	if got, _ := run(t, 0, "", "get", path, "F4BD9E"); got != "Cisco Systems, Inc\n" {
+		t.Errorf("got %q", got)
+	}
+}

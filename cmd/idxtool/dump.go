@@ -1,0 +1,73 @@
+package main
+
+import (
+	"cmp"
+	"os"
+	"sync/atomic"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
+	"github.com/hashidx/hashidx/index"
+)
+
+func newDumpCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "dump FILE",
+		Short: "Print every key and value",
+		Long: `Print every key and value, in no particular order.
+
+JSON Lines and cdb text hold any bytes, and build reads them back. TSV refuses a
+tab or a line break. CSV guards cells that a spreadsheet would run as formulas.`,
+		Example: `  idxtool dump elements.idx > elements.jsonl
+  idxtool dump elements.idx --format cdb | cdb -c elements.cdb`,
+		Args: takes(1, 1),
+	}
+	opts := output.Options{Format: output.JSONL}
+	addChoice(cmd, &opts.Format, "format", "output format", output.Formats...)
+	cmd.Flags().BoolVar(&opts.Raw, "raw", false, "print the exact bytes: no escapes or formula guard")
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		return withIndex(args[0], func(r index.Reader) error {
+			return withOutput(opts, func(w *output.Writer) error { return dump(cmd, r, w) })
+		})
+	}
+	return cmd
+}
+
+func dump(cmd *cobra.Command, r index.Reader, w *output.Writer) error {
+	var written atomic.Int64
+	work := func() error {
+		for e, err := range r.All() {
+			if err == nil {
+				err = w.Write(e.Key, e.Value)
+			}
+			if err != nil {
+				return err
+			}
+			written.Add(1)
+		}
+		return nil
+	}
+	// A bar would garble the data on a terminal, or a pager at the end of a pipe.
+	if info, err := os.Stdout.Stat(); err != nil || !info.Mode().IsRegular() {
+		return work()
+	}
+	total := int64(r.Len())
+	return withProgress(cmd, "dumping", func() (int64, int64) { return written.Load(), total }, work)
+}
+
+// withOutput runs write on standard output, and then says what was altered.
+func withOutput(opts output.Options, write func(*output.Writer) error) error {
+	opts.Terminal = isTerminal(os.Stdout)
+	w := output.NewWriter(os.Stdout, opts)
+	err := write(w)
+	if err == nil {
+		err = w.Close()
+	}
+	err = cmp.Or(err, w.Flush()) // after an error, whole records but no end mark
+	for _, message := range w.Warnings() {
+		warn(message)
+	}
+	return err
+}

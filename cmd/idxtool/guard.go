@@ -1,0 +1,81 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hashidx/hashidx/index"
+)
+
+// isIndex reports whether path is an index, though perhaps a damaged or a
+// newer one. It does not open a pipe, which would lose its data.
+func isIndex(path string) bool {
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+		return false
+	}
+	err := withIndex(path, func(index.Reader) error { return nil })
+	return err == nil || errors.Is(err, index.ErrCorrupt) || errors.Is(err, index.ErrVersion)
+}
+
+func addForceFlag(cmd *cobra.Command) *bool {
+	return cmd.Flags().BoolP("force", "f", false, "replace the output file even if it is not an index")
+}
+
+var errForeign = errors.New("exists and is not an index")
+
+// checkOutput refuses, before any work is done, a path that a new index made
+// from sources should not replace.
+func checkOutput(path string, force bool, sources ...string) error {
+	if path == "-" || path == "" {
+		return errors.New("an index needs a file name; it cannot go to standard output")
+	}
+	info, err := os.Stat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		if _, err := os.Stat(filepath.Dir(path)); err != nil {
+			return fmt.Errorf("cannot write %s: there is no directory %s", path, filepath.Dir(path))
+		}
+		return nil
+	}
+	isOutput := func(source string) bool {
+		other, err := os.Stat(source)
+		return err == nil && os.SameFile(info, other)
+	}
+	switch {
+	case err != nil:
+		return err
+	case !info.Mode().IsRegular():
+		return fmt.Errorf("%s is not a regular file, so an index cannot replace it", path)
+	case slices.ContainsFunc(sources, isOutput):
+		return fmt.Errorf("%s is both the source and the output; give the output another name", path)
+	case !force && !isIndex(path):
+		return fmt.Errorf("%s %w; pass --force to replace it", path, errForeign)
+	}
+	return nil
+}
+
+// checkInputs refuses an index where text is expected.
+func checkInputs(cmd *cobra.Command, path string, inputs []string) error {
+	i := slices.IndexFunc(inputs, isIndex)
+	switch {
+	case i < 0:
+		return nil
+	case !isIndex(path):
+		return fmt.Errorf("%s is an index, not an input; %s", inputs[i], swapAdvice(cmd))
+	}
+	return fmt.Errorf("%s is an index, not an input; pipe it in with 'idxtool dump'", inputs[i])
+}
+
+// looksSwapped reports whether the name of a new index is among the inputs, or
+// was left out.
+func looksSwapped(inputs []string) bool {
+	return len(inputs) == 0 || slices.ContainsFunc(inputs, func(name string) bool {
+		_, err := os.Stat(name)
+		return name != "-" && err != nil || filepath.Ext(name) == ".idx"
+	})
+}

@@ -1,0 +1,44 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/report"
+	"github.com/hashidx/hashidx/index"
+)
+
+func newInspectCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "inspect FILE",
+		Short: "Describe an index: its keys, its bytes and its shape",
+		Example: `  idxtool inspect elements.idx
+  idxtool inspect elements.idx --json | jq .keys`,
+		Args: takes(1, 1),
+	}
+	asJSON := cmd.Flags().Bool("json", false, "print a JSON object")
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		return withIndex(args[0], func(r index.Reader) error {
+			var stats index.Stats
+			err := withProgress(cmd, "inspecting", nil, func() (err error) {
+				stats, err = r.Stats()
+				return err
+			})
+			if err != nil {
+				return err
+			}
+			if *asJSON {
+				out := json.NewEncoder(os.Stdout)
+				out.SetIndent("", "  ")
+				return out.Encode(report.New(stats))
+			}
+			_, err = fmt.Print(report.New(stats))
+			return err
+		})
+	}
+	return cmd
+}
