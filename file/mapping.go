@@ -1,0 +1,89 @@
+package file
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"os"
+
+	"github.com/edsrzf/mmap-go"
+
+	"github.com/hashidx/hashidx/internal/intercept"
+)
+
+// Mapping is a file, or plain memory, in the address space. Touching a part
+// that the file does not have, or cannot read, is a fault; see
+// [runtime/debug.SetPanicOnFault].
+type Mapping struct {
+	data mmap.MMap
+	file *File // nil for plain memory
+}
+
+// Map maps the first size bytes of the file, writable if the file is.
+func (f *File) Map(size int64) (*Mapping, error) {
+	m := &Mapping{file: f}
+	prot := mmap.RDONLY
+	if f.write {
+		prot = mmap.RDWR
+	}
+	err := f.do(intercept.Map, func() error { return m.mmap(f.os, size, prot, 0) })
+	if err != nil {
+		return nil, err
+	}
+	f.users.Add(1)
+	return m, nil
+}
+
+// MapGrowing is like Map, but where the system allows, it maps far beyond size,
+// so that the file can grow for a long time before it is mapped again.
+func (f *File) MapGrowing(size int64) (*Mapping, error) {
+	if mapsPastEnd && math.MaxInt > math.MaxInt32 {
+		size = 4*size + 64<<20
+	}
+	return f.Map(size)
+}
+
+// Memory maps size bytes of zeros. Unlike make, it fails with an error, and
+// gives the memory back on Close.
+func Memory(size int64) (*Mapping, error) {
+	m := &Mapping{}
+	if err := m.mmap(nil, size, memoryProt, mmap.ANON); err != nil {
+		return nil, fmt.Errorf("allocate %d bytes: %w", size, err)
+	}
+	adviseHuge(m.data)
+	return m, nil
+}
+
+func (m *Mapping) mmap(f *os.File, size int64, prot, flags int) (err error) {
+	if size <= 0 || size > math.MaxInt {
+		return fmt.Errorf("%d bytes cannot be mapped in this address space", size)
+	}
+	m.data, err = mmap.MapRegion(f, int(size), prot, flags, 0)
+	return err
+}
+
+// Bytes returns the mapped bytes, which are valid until Close.
+func (m *Mapping) Bytes() []byte { return m.data }
+
+// Sync makes the bytes from one offset to another durable, and the length of
+// the file with them.
+func (m *Mapping) Sync(from, to int64) error {
+	from, to = max(from, 0), min(to, int64(len(m.data)))
+	if m.file == nil || from >= to {
+		return nil
+	}
+	page := from &^ int64(os.Getpagesize()-1)
+	return m.file.sync(from, to, func() error { return syncMapped(m.file.os, m.data[page:to]) })
+}
+
+// Close unmaps. A second Close does nothing.
+func (m *Mapping) Close() error {
+	if m.data == nil {
+		return nil
+	}
+	err := m.data.Unmap()
+	if m.file == nil {
+		return err
+	}
+	return errors.Join(m.file.wrap("unmap", err), m.file.release())
+}

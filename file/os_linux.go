@@ -1,0 +1,54 @@
+package file
+
+import (
+	"errors"
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+// The lock belongs to the open file description, as flock's does, but can be
+// tested without being taken. Announcing turns it from exclusive to shared,
+// which still keeps out the next writer, who asks for an exclusive one.
+
+func lock(f *os.File) error     { return lockError(setLock(f, unix.F_WRLCK)) }
+func announce(f *os.File) error { return setLock(f, unix.F_RDLCK) }
+func unlock(f *os.File) error   { return setLock(f, unix.F_UNLCK) }
+
+func setLock(f *os.File, kind int16) error {
+	return retry(func() error {
+		return unix.FcntlFlock(f.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: kind})
+	})
+}
+
+func announced(f *os.File) (bool, error) {
+	l := unix.Flock_t{Type: unix.F_WRLCK}
+	err := retry(func() error { return unix.FcntlFlock(f.Fd(), unix.F_OFD_GETLK, &l) })
+	return l.Type == unix.F_RDLCK, err
+}
+
+func allocate(f *os.File, from, to int64) error {
+	return retry(func() error { return unix.Fallocate(int(f.Fd()), 0, from, to-from) })
+}
+
+// On Linux msync is an fdatasync of the range.
+func syncMapped(_ *os.File, pages []byte) error {
+	return retry(func() error { return unix.Msync(pages, unix.MS_SYNC) })
+}
+
+func startSync(f *os.File, from, to int64) {
+	_ = unix.SyncFileRange(int(f.Fd()), from, to-from, unix.SYNC_FILE_RANGE_WRITE) // a hint
+}
+
+func adviseHuge(memory []byte) {
+	_ = unix.Madvise(memory, unix.MADV_HUGEPAGE) // a hint
+}
+
+// renameNew prefers renameat2, which works where hard links do not.
+func renameNew(from, to string) error {
+	err := unix.Renameat2(unix.AT_FDCWD, from, unix.AT_FDCWD, to, unix.RENAME_NOREPLACE)
+	if errors.Is(err, unix.EINVAL) || errors.Is(err, errors.ErrUnsupported) {
+		return linkNew(from, to)
+	}
+	return err
+}

@@ -1,0 +1,12 @@
+//go:build !linux
+
+package file
+
+import (
+	"errors"
+	"os"
+)
+
+func allocate(*os.File, int64, int64) error { return errors.ErrUnsupported }
+func startSync(*os.File, int64, int64)      {}
+func adviseHuge([]byte)                     {}
