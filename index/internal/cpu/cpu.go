@@ -1,0 +1,16 @@
+// Package cpu holds what Go cannot say without assembly or unsafe: prefetching,
+// and atomic access to little-endian words in a mapping.
+package cpu
+
+// touch is the portable Prefetch. Loads that do not depend on each other
+// overlap too, though the processor cannot run as far ahead of them.
+//
+//go:noinline
+func touch(data []byte, offsets []uint64) (sum byte) {
+	for _, off := range offsets {
+		if off < uint64(len(data)) {
+			sum += data[off]
+		}
+	}
+	return sum
+}

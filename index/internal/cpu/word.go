@@ -1,0 +1,47 @@
+package cpu
+
+import (
+	"math/bits"
+	"runtime"
+	"sync/atomic"
+	"unsafe"
+)
+
+const bigEndian = runtime.GOARCH == "s390x" || runtime.GOARCH == "ppc64" ||
+	runtime.GOARCH == "mips" || runtime.GOARCH == "mips64"
+
+// Word is a little-endian 64-bit integer that other processes may be reading.
+// Loads and stores are atomic, and take effect in the order written.
+type Word struct{ v atomic.Uint64 }
+
+// Words views b, which must be aligned to 8 bytes, as words.
+func Words(b []byte) []Word {
+	return unsafe.Slice((*Word)(unsafe.Pointer(unsafe.SliceData(b))), len(b)/8)
+}
+
+// Bytes is the inverse of Words.
+func Bytes(w []Word) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(w))), len(w)*8)
+}
+
+// Load reads the word.
+func (w *Word) Load() uint64 { return little(w.v.Load()) }
+
+// Store writes the word.
+func (w *Word) Store(x uint64) { w.v.Store(little(x)) }
+
+// Bump adds one. Only one goroutine may write the word.
+func (w *Word) Bump() { w.Store(w.Load() + 1) }
+
+// Touch writes the word without changing it, whoever else is writing.
+func (w *Word) Touch() { w.v.Add(0) }
+
+func little(x uint64) uint64 {
+	if bigEndian {
+		return bits.ReverseBytes64(x)
+	}
+	return x
+}
+
+// Address returns where b starts, to be compared with the address of a fault.
+func Address(b []byte) uintptr { return uintptr(unsafe.Pointer(unsafe.SliceData(b))) }

@@ -1,0 +1,195 @@
+package spool
+
+import (
+	"bytes"
+	"cmp"
+	"math/bits"
+	"slices"
+)
+
+// Entry is a record in a [Group].
+type Entry struct {
+	Hash uint64
+	at   int
+}
+
+// Duplicate is a key that came twice, with the ordinals of its first two records.
+type Duplicate struct {
+	Key           []byte
+	First, Second uint64
+}
+
+// Earlier returns the one of a and b, either of which may be nil, that the input
+// repeated first.
+func Earlier(a, b *Duplicate) *Duplicate {
+	if a == nil || b != nil && b.Second < a.Second {
+		return b
+	}
+	return a
+}
+
+// Group is the records whose hashes start with the same bits. It reuses its
+// memory from one Load to the next.
+type Group struct {
+	// KeepLast picks the last record of a repeated key, not the first.
+	KeepLast bool
+	// Limit is the size past which Load drops duplicates as it goes.
+	Limit int
+
+	// Entries has each key once, in order of hash and then of key.
+	Entries []Entry
+	// Duplicate is the first key that was repeated, if any.
+	Duplicate *Duplicate
+	// Collision is set if two distinct keys have the same hash.
+	Collision bool
+
+	records []byte
+	scratch []Entry
+	counts  []uint32
+}
+
+// Record returns the key and value of an entry.
+func (g *Group) Record(e Entry) (key, value []byte) { return decode(g.records[e.at:]) }
+
+// Load fills g with the records whose hashes start with the n bits of prefix.
+func (g *Group) Load(s *Spool, prefix uint64, n int) error {
+	g.Entries, g.records, g.Duplicate, g.Collision = g.Entries[:0], g.records[:0], nil, false
+	first := prefix << (64 - n) >> (64 - ShardBits)
+	shards := s.chunks[first:][:1<<max(ShardBits-n, 0)]
+
+	// Size the buffer once: growing it would leave garbage as large again.
+	limit := g.Limit
+	expected := int(min(s.bytes>>n, int64(limit)))
+	g.records = slices.Grow(g.records, expected+expected/8)
+
+	for _, shard := range shards {
+		for _, c := range shard {
+			if err := g.take(s, c, prefix, n); err != nil {
+				return err
+			}
+			if len(g.records) > limit {
+				g.sort(n)
+				g.pack()
+				limit = max(limit, 2*len(g.records))
+			}
+		}
+	}
+	g.sort(n)
+	return nil
+}
+
+// take adds the records of a chunk that have the prefix.
+func (g *Group) take(s *Spool, c chunk, prefix uint64, n int) error {
+	kept := len(g.records)
+	records, err := s.read(g.records, c)
+	if err != nil {
+		return err
+	}
+	for at := kept; at < len(records); {
+		key, value := decode(records[at:])
+		size := headerSize + len(key) + len(value)
+		if h := s.hash(key); h>>(64-n) == prefix {
+			if kept != at {
+				copy(records[kept:], records[at:at+size])
+			}
+			g.Entries = append(g.Entries, Entry{h, kept})
+			kept += size
+		}
+		at += size
+	}
+	g.records = records[:kept]
+	return nil
+}
+
+// pack frees the bytes of dropped records.
+func (g *Group) pack() {
+	slices.SortFunc(g.Entries, func(a, b Entry) int { return a.at - b.at })
+	kept := 0
+	for i, e := range g.Entries {
+		key, value := g.Record(e)
+		g.Entries[i].at = kept
+		kept += copy(g.records[kept:], g.records[e.at:][:headerSize+len(key)+len(value)])
+	}
+	g.records = g.records[:kept]
+}
+
+// sort orders the entries, whose first n bits are equal, and drops duplicates.
+func (g *Group) sort(n int) {
+	g.spread(n)
+	// Now nearly every entry is within a step or two of its place. Repeated or
+	// crafted keys are not, and get a sort that is never quadratic.
+	e, steps := g.Entries, 0
+	for i := 1; i < len(e) && steps <= 4*len(e); i++ {
+		for j := i; j > 0 && e[j].Hash < e[j-1].Hash; j-- {
+			e[j], e[j-1] = e[j-1], e[j]
+			steps++
+		}
+	}
+	if steps > 4*len(e) {
+		slices.SortFunc(e, func(a, b Entry) int { return cmp.Compare(a.Hash, b.Hash) })
+	}
+
+	kept := e[:0]
+	for i := 0; i < len(e); {
+		end := i + 1
+		for end < len(e) && e[end].Hash == e[i].Hash {
+			end++
+		}
+		if end == i+1 {
+			kept = append(kept, e[i])
+		} else {
+			kept = g.appendDistinct(kept, e[i:end])
+		}
+		i = end
+	}
+	g.Entries = kept
+}
+
+// spread is a counting sort on the bits after the first n.
+func (g *Group) spread(n int) {
+	width := bits.Len(uint(len(g.Entries)))
+	g.counts = slices.Grow(g.counts[:0], 1<<width)[:1<<width]
+	counts := g.counts
+	clear(counts)
+	for _, e := range g.Entries {
+		counts[e.Hash<<n>>(64-width)]++
+	}
+	var total uint32
+	for i, c := range counts {
+		counts[i], total = total, total+c
+	}
+	sorted := slices.Grow(g.scratch[:0], len(g.Entries))[:len(g.Entries)]
+	for _, e := range g.Entries {
+		next := &counts[e.Hash<<n>>(64-width)]
+		sorted[*next] = e
+		*next++
+	}
+	g.Entries, g.scratch = sorted, g.Entries
+}
+
+// appendDistinct appends one entry for each key in run, whose hashes are equal.
+// kept may overlap run, but never gets ahead of it.
+func (g *Group) appendDistinct(kept, run []Entry) []Entry {
+	key := func(e Entry) []byte { k, _ := g.Record(e); return k }
+	place := func(e Entry) uint64 { return ordinal(g.records[e.at:]) }
+	slices.SortFunc(run, func(a, b Entry) int {
+		return cmp.Or(bytes.Compare(key(a), key(b)), cmp.Compare(place(a), place(b)))
+	})
+	for len(run) > 0 {
+		same := 1
+		for same < len(run) && bytes.Equal(key(run[same]), key(run[0])) {
+			same++
+		}
+		if same > 1 && (g.Duplicate == nil || place(run[1]) < g.Duplicate.Second) {
+			g.Duplicate = &Duplicate{bytes.Clone(key(run[0])), place(run[0]), place(run[1])}
+		}
+		g.Collision = g.Collision || same < len(run)
+		if g.KeepLast {
+			kept = append(kept, run[same-1])
+		} else {
+			kept = append(kept, run[0])
+		}
+		run = run[same:]
+	}
+	return kept
+}
