@@ -67,3 +67,36 @@ func (e *DuplicateKeyError) Error() string {
 
 // Unwrap returns [ErrDuplicateKey].
 func (e *DuplicateKeyError) Unwrap() error { return ErrDuplicateKey }
+
+func cutShort(path, region string, size, want uint64) error {
+	return corrupt(path, region, size, want-size, "the file is cut short")
+}
+
+// named puts the path, if there is one, before an error.
+func named(path string, err error) error {
+	if path == "" || err == nil {
+		return err
+	}
+	return fmt.Errorf("%s: %w", path, err)
+}
+
+// findings are the places of damage that Verify has met.
+type findings []error
+
+const maxFindings = 100
+
+// add notes err, if any, and reports whether there is room for more.
+func (f *findings) add(err error) bool {
+	if err != nil && len(*f) < maxFindings {
+		*f = append(*f, err)
+	}
+	return len(*f) < maxFindings
+}
+
+func (f findings) err() error { return errors.Join(f...) }
+
+var errNoCallback = errors.New("GetMany needs a function to call")
+
+func errFull(path string, keys, capacity uint64) error {
+	return named(path, fmt.Errorf("%w: %d keys do not fit in a capacity of %d", ErrFull, keys, capacity))
+}

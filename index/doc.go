@@ -1,0 +1,34 @@
+// Package index maps byte keys to byte values in one memory-mapped file.
+//
+// A file is of one of two kinds. A [Static] index is written once by a
+// [Builder], and finds any key in constant time with a perfect hash. A [Table]
+// takes puts and deletes, and survives kills and power cuts. Both are a
+// [Reader], and [Open] opens either.
+//
+// Reads are checked: damage gives [ErrCorrupt], never a wrong value. Nothing in
+// this package panics, logs or exits, whatever a file holds.
+package index
+
+// Glossary
+//
+//   record     a key and its value, as stored
+//   slot       the place that a hash leads to
+//   view       one mapping of one file; a handle moves from view to view
+//   pin        a call's hold on a view, which keeps it mapped
+//
+// In a static index (static*.go):
+//
+//   partition  the keys that share the top bits of their hash
+//   bucket     a few keys of a partition, with one pilot
+//   pilot      the byte that picks the function from a bucket's keys to slots
+//   cell       the bytes of a slot: a record, or a pointer to the overflow area
+//   block      4 KiB of the file, with one checksum
+//
+// In a table (table*.go):
+//
+//   log        every put and delete, in order; the slots derive from it
+//   home       the slot at which the search for a key starts
+//   run        adjacent occupied slots
+//   shift      moving slots back over a deleted one
+//   mirror     slots in private memory, rebuilt from the log
+//   epoch      a number in the file that changes when readers must look again

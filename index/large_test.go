@@ -1,0 +1,72 @@
+package index
+
+import (
+	"bytes"
+	"flag"
+	"os"
+	"testing"
+
+	"github.com/hashidx/hashidx/file"
+)
+
+var large = flag.Bool("large", false, "run the tests that write files past 4 GiB")
+
+// zeros returns n bytes that take no memory until written.
+func zeros(t *testing.T, n int64) []byte {
+	m, err := file.Memory(n)
+	must(t, err)
+	t.Cleanup(func() { must(t, m.Close()) })
+	return m.Bytes()
+}
+
+// Five values at or near the limit put a record across each of the 2 GiB and
+// 4 GiB marks, and small ones beyond them.
+func TestRecordsPast4GiB(t *testing.T) {
+	if !*large {
+		t.Skip("needs -large, and 10 GiB of disk")
+	}
+	skipSyncs(t)
+	buf := zeros(t, MaxValueSize)
+	value := func(i byte) []byte {
+		v := buf[:100]
+		if i%2 == 0 {
+			v = buf[:MaxValueSize-int(i)]
+		}
+		clear(buf[:100])
+		clear(buf[MaxValueSize-100:])
+		v[0], v[len(v)-1] = i+1, i+1
+		return v
+	}
+	fill := func(put func(key, value []byte) error) {
+		for i := range byte(10) {
+			must(t, put([]byte{i}, value(i)))
+		}
+	}
+	check := func(path string) {
+		r, err := Open(path, nil)
+		must(t, err)
+		for i := range byte(10) {
+			same := false
+			_, err := r.View([]byte{i}, func(v []byte) error { same = bytes.Equal(v, value(i)); return nil })
+			if !same || err != nil {
+				t.Errorf("value %d is wrong: %v", i, err)
+			}
+		}
+		must(t, r.Verify(t.Context()))
+		must(t, r.Close())
+		must(t, os.Remove(path))
+	}
+
+	path := tempPath(t)
+	b, err := NewBuilder(path, nil)
+	must(t, err)
+	fill(b.Add)
+	must(t, b.Finish(t.Context()))
+	check(path)
+
+	table, err := Create(path, nil)
+	must(t, err)
+	fill(table.Put)
+	abandon(t, table)
+	check(path)
+}

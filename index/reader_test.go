@@ -1,0 +1,249 @@
+package index
+
+import (
+	"bytes"
+	"errors"
+	"io/fs"
+	"os"
+	"runtime"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+)
+
+func TestEmptyKeyEmptyValueAbsentKey(t *testing.T) {
+	eachKind(t, func(t *testing.T, opts *BuildOptions) {
+		want := pairs{"": "of the empty key", "empty": "", "\x00\t\n\xff": "\xff\n\x00"}
+		r := openReader(t, buildFile(t, want, opts))
+		expect(t, r, want)
+		if value, _, _ := r.Get([]byte("empty")); value == nil {
+			t.Error("an empty value is nil")
+		}
+		for key, want := range map[string]string{"": "[of the empty key", "empty": "[", "absent": "["} {
+			if got, _, err := r.GetAppend([]byte("["), []byte(key)); string(got) != want || err != nil {
+				t.Errorf("GetAppend(%q) = %q, %v", key, got, err)
+			}
+		}
+	})
+}
+
+func TestCallbacks(t *testing.T) {
+	eachKind(t, func(t *testing.T, opts *BuildOptions) {
+		r, key, stop := openReader(t, buildFile(t, numbered(100), opts)), []byte("7"), errors.New("stop")
+		_, err := r.View(key, func([]byte) error { return stop })
+		wantErr(t, err, stop)
+		calls := 0
+		wantErr(t, r.GetMany([][]byte{key, key}, func(int, []byte) error { calls++; return stop }), stop)
+		if calls != 1 {
+			t.Errorf("GetMany made %d calls", calls)
+		}
+		func() {
+			defer func() {
+				if got := recover(); got != "the caller's own" {
+					t.Errorf("recovered %v", got)
+				}
+			}()
+			_, _ = r.View(key, func([]byte) error { panic("the caller's own") })
+		}()
+
+		// A value outlives Close for as long as its callback runs, and a copy for ever.
+		kept, _, _ := r.Get(key)
+		_, err = r.View(key, func(value []byte) error {
+			if err := r.Close(); err != nil || string(value) != "v49" {
+				t.Errorf("after Close (%v) the value is %q", err, value)
+			}
+			return nil
+		})
+		if err != nil || string(kept) != "v49" {
+			t.Errorf("kept %q, with %v", kept, err)
+		}
+	})
+}
+
+func TestClosed(t *testing.T) {
+	eachKind(t, func(t *testing.T, opts *BuildOptions) {
+		path := buildFile(t, numbered(100), opts)
+		for range 50 {
+			r := openReader(t, path)
+			var started, done sync.WaitGroup
+			for range 3 {
+				started.Add(1)
+				done.Go(func() {
+					started.Done()
+					for {
+						if value, _, err := r.Get([]byte("9")); errors.Is(err, ErrClosed) {
+							return
+						} else if err != nil || string(value) != "v81" {
+							t.Errorf("got %q, %v", value, err)
+							return
+						}
+						runtime.Gosched()
+					}
+				})
+			}
+			started.Wait()
+			must(t, r.Close())
+			done.Wait()
+
+			_, hasErr := r.Has(nil)
+			_, statsErr := r.Stats()
+			_, allErr := contents(r)
+			manyErr := r.GetMany(nil, func(int, []byte) error { return nil })
+			for _, err := range []error{hasErr, statsErr, allErr, manyErr, r.Verify(t.Context())} {
+				wantErr(t, err, ErrClosed)
+			}
+		}
+	})
+}
+
+func TestNothingLeaks(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("needs /proc")
+	}
+	eachKind(t, func(t *testing.T, opts *BuildOptions) {
+		path := buildFile(t, numbered(100), opts)
+		descriptors := func() int {
+			entries, err := os.ReadDir("/proc/self/fd")
+			must(t, err)
+			return len(entries)
+		}
+		before := descriptors()
+		for range 1000 {
+			r, err := Open(path, nil)
+			must(t, err)
+			for range r.All() {
+				must(t, r.Close())
+				break
+			}
+			if table, err := OpenTable(path, nil); !errors.Is(err, ErrKind) {
+				must(t, errors.Join(err, table.Close()))
+			}
+		}
+		if after := descriptors(); after > before || bytes.Contains(readFile(t, "/proc/self/maps"), []byte(path)) {
+			t.Errorf("a mapping is left, or descriptors went from %d to %d", before, after)
+		}
+	})
+}
+
+func TestOpenWhatIsNoIndex(t *testing.T) {
+	newer := func(opts *BuildOptions) []byte {
+		data := readFile(t, buildFile(t, numbered(3), opts))
+		data[len(magic)]++
+		(*rawHeader)(data).seal()
+		return data
+	}
+	archive := append(bytes.Repeat([]byte("tar "), 128), readFile(t, buildFile(t, numbered(3), nil))...)
+	for _, c := range []struct {
+		data []byte
+		want error
+		says string
+	}{
+		{nil, ErrNotIndex, "is empty"},
+		{[]byte("key\tvalue\n"), ErrNotIndex, "starts with"},
+		{archive, ErrNotIndex, "starts with"},
+		{newer(nil), ErrVersion, "version 2"},
+		{newer(&BuildOptions{Kind: KindTable}), ErrVersion, "version 2"},
+	} {
+		path := writeFile(t, tempPath(t), c.data)
+		r, openErr := Open(path, nil)
+		_, staticErr := OpenStatic(path, nil)
+		_, tableErr := OpenOrCreate(path, nil)
+		_, bytesErr := FromBytes(c.data, nil)
+		for _, err := range []error{openErr, staticErr, tableErr, bytesErr} {
+			if wantErr(t, err, c.want); !strings.Contains(err.Error(), c.says) {
+				t.Errorf("%q does not say %q", err, c.says)
+			}
+		}
+		if r != nil || !bytes.Equal(readFile(t, path), c.data) {
+			t.Error("there is a reader, or the file changed")
+		}
+		expectOnly(t, path)
+	}
+
+	_, err := OpenOrCreate(t.TempDir(), nil)
+	if wantErr(t, err, ErrNotIndex); !strings.Contains(err.Error(), "directory") {
+		t.Errorf("got %v", err)
+	}
+	_, err = Open(tempPath(t), nil)
+	wantErr(t, err, fs.ErrNotExist)
+	_, err = OpenTable(buildFile(t, nil, nil), nil)
+	wantErr(t, err, ErrKind)
+	_, err = OpenStatic(buildFile(t, nil, &BuildOptions{Kind: KindTable}), nil)
+	wantErr(t, err, ErrKind)
+}
+
+func TestNoAllocations(t *testing.T) {
+	if raceEnabled {
+		t.Skip("the race detector allocates")
+	}
+	skipOnWindows(t, "a table copies values for callbacks")
+	check := func(t *testing.T, name string, call func()) {
+		if n := testing.AllocsPerRun(100, call); n != 0 {
+			t.Errorf("%s allocates %v times", name, n)
+		}
+	}
+	eachKind(t, func(t *testing.T, opts *BuildOptions) {
+		path := buildFile(t, ragged(1000, 3), opts)
+		r, dst := openReader(t, path), make([]byte, 0, 1000)
+		keys := [][]byte{[]byte("key-3"), []byte("key-4"), bytes.Repeat([]byte("absent"), 10)}
+		for _, key := range keys {
+			check(t, "GetAppend", func() { _, _, _ = r.GetAppend(dst, key) })
+			check(t, "Has", func() { _, _ = r.Has(key) })
+			check(t, "View", func() { _, _ = r.View(key, func([]byte) error { return nil }) })
+		}
+		check(t, "GetMany", func() { _ = r.GetMany(keys, func(int, []byte) error { return nil }) })
+	})
+	table, _ := newTable(t, nil)
+	check(t, "Put, Get and Delete with keys on the stack", func() {
+		var key, value [8]byte
+		_ = table.Put(key[:], value[:])
+		_, _, _ = table.GetAppend(value[:0], key[:])
+		_, _ = table.Delete(key[:])
+	})
+}
+
+func TestStatsCoverTheFile(t *testing.T) {
+	eachKind(t, func(t *testing.T, opts *BuildOptions) {
+		path := buildFile(t, pairs{"": "", "a": "b", "cd": "e", "long": strings.Repeat("x", 5000)}, opts)
+		s := statsOf(t, openReader(t, path))
+		var end int64
+		for _, r := range s.Regions {
+			if r.Offset != end {
+				t.Errorf("%+v does not start at %d", r, end)
+			}
+			end += r.Bytes
+		}
+		sizes := s.RecordSizes
+		if end != fileSize(t, path) || end != s.FileBytes || s.Keys != 4 || s.KeyBytes != 7 || s.ValueBytes != 5002 ||
+			len(sizes) != 14 || sizes[0] != 1 || sizes[2] != 2 || sizes[13] != 1 {
+			t.Errorf("regions end at %d, in %+v", end, s)
+		}
+	})
+}
+
+func TestLengthLimits(t *testing.T) {
+	key := make([]byte, MaxKeySize+1)
+	want := pairs{string(key[1:]): "at the limit"}
+	table, _ := newTable(t, nil)
+	path := tempPath(t)
+	b, err := NewBuilder(path, nil)
+	must(t, err)
+	for _, put := range []func(key, value []byte) error{b.Add, table.Put, func(key, value []byte) error {
+		var batch Batch
+		batch.Put([]byte("must not be written"), nil)
+		if batch.Put(key, value); len(key) <= MaxKeySize && len(value) <= MaxValueSize {
+			return nil
+		}
+		return table.Apply(&batch)
+	}} {
+		wantErr(t, put(key, nil), ErrTooLarge)
+		if strconv.IntSize == 64 && !raceEnabled {
+			wantErr(t, put(nil, zeros(t, MaxValueSize+1)), ErrTooLarge)
+		}
+		must(t, put(key[1:], []byte("at the limit")))
+	}
+	must(t, b.Finish(t.Context()))
+	expectFile(t, path, want)
+	expect(t, table, want)
+}

@@ -1,0 +1,235 @@
+package index
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"path/filepath"
+	"runtime/debug"
+	"sync/atomic"
+
+	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/pin"
+)
+
+// Static is an open static index. [Reader] describes its methods.
+type Static struct {
+	current atomic.Pointer[staticView] // nil once closed
+	path    string                     // for Reload: absolute, symlinks unresolved
+	opts    Options
+}
+
+var _ Reader = (*Static)(nil)
+
+// OpenStatic opens a static index, in a time that does not depend on its size.
+func OpenStatic(path string, opts *Options) (*Static, error) {
+	o, err := opts.resolve()
+	if err != nil {
+		return nil, err
+	}
+	f, _, err := openFile(file.Open, path, KindStatic)
+	if err != nil {
+		return nil, err
+	}
+	return newStatic(f, o)
+}
+
+func newStatic(f *file.File, opts Options) (*Static, error) {
+	path, err := filepath.Abs(f.Name())
+	if err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	v, err := mapStatic(f, opts)
+	if err != nil {
+		return nil, err
+	}
+	s := &Static{path: path, opts: opts}
+	s.current.Store(v)
+	return s, nil
+}
+
+// FromBytes opens a static index that is already in memory, such as one from
+// go:embed. It does not copy data, which may have any alignment and must not
+// change while the index is open.
+func FromBytes(data []byte, opts *Options) (*Static, error) {
+	o, err := opts.resolve()
+	if err != nil {
+		return nil, err
+	}
+	v := &staticView{view: newView("", data)}
+	if err := v.open(o); err != nil {
+		return nil, err
+	}
+	s := &Static{}
+	s.current.Store(v)
+	return s, nil
+}
+
+// pin returns the current view, or nil if the handle is closed.
+func (s *Static) pin() (*staticView, *pin.Pin) {
+	for {
+		v := s.current.Load()
+		if v == nil {
+			return nil, nil
+		}
+		if p := v.tryPin(); p != nil {
+			return v, p
+		}
+	}
+}
+
+// use runs fn on the current view, pinned and guarded.
+func (s *Static) use(fn func(v *staticView) error) (err error) {
+	v, p := s.pin()
+	if v == nil {
+		return ErrClosed
+	}
+	defer v.leave(p, debug.SetPanicOnFault(true), &err)
+	if err = fn(v); err == nil && v.changed() {
+		err = v.errChanged()
+	}
+	return err
+}
+
+// Get implements [Reader].
+func (s *Static) Get(key []byte) (value []byte, found bool, err error) {
+	return get(s.GetAppend(nil, key))
+}
+
+// GetAppend implements [Reader].
+func (s *Static) GetAppend(dst, key []byte) (value []byte, found bool, err error) {
+	value = dst
+	v, p := s.pin()
+	if v == nil {
+		return dst, false, ErrClosed
+	}
+	defer v.leave(p, debug.SetPanicOnFault(true), &err)
+	stored, ok, err := v.find(key)
+	grown := append(dst, stored...) //nolint:gocritic // dst is the result if the file has changed
+	if v.changed() {
+		return dst, false, v.errChanged()
+	}
+	return grown, ok, err
+}
+
+// Has implements [Reader].
+func (s *Static) Has(key []byte) (bool, error) { return s.View(key, nil) }
+
+// View implements [Reader].
+func (s *Static) View(key []byte, fn func(value []byte) error) (found bool, err error) {
+	v, p := s.pin()
+	if v == nil {
+		return false, ErrClosed
+	}
+	defer v.leave(p, debug.SetPanicOnFault(true), &err)
+	value, ok, err := v.find(key)
+	if v.changed() {
+		return false, v.errChanged()
+	}
+	if ok && fn != nil {
+		err = fn(value)
+	}
+	return ok, err
+}
+
+// GetMany implements [Reader]. All answers come from one file, even if
+// [Static.Reload] runs meanwhile.
+func (s *Static) GetMany(keys [][]byte, fn func(i int, value []byte) error) error {
+	if fn == nil {
+		return errNoCallback
+	}
+	return s.use(func(v *staticView) (err error) {
+		for i := 0; i < len(keys) && err == nil; i += groupSize {
+			err = v.findGroup(keys[i:min(i+groupSize, len(keys))], i, fn)
+		}
+		return err
+	})
+}
+
+// All implements [Reader].
+func (s *Static) All() iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		v, p := s.pin()
+		if v == nil {
+			yield(Entry{}, ErrClosed)
+			return
+		}
+		defer v.pins.Release(p)
+		v.entries(v.scan(new(uint64)), yield)
+	}
+}
+
+// Len implements [Reader].
+func (s *Static) Len() int {
+	if v := s.current.Load(); v != nil {
+		return int(v.Keys)
+	}
+	return 0
+}
+
+// Stats implements [Reader].
+func (s *Static) Stats() (stats Stats, err error) {
+	err = s.use(func(v *staticView) error { return v.stats(&stats) })
+	return stats, err
+}
+
+// Verify implements [Reader]. It checks every checksum, and that each key
+// reaches its own slot.
+func (s *Static) Verify(ctx context.Context) error {
+	return s.use(func(v *staticView) error { return v.verify(ctx) })
+}
+
+// Reload moves the handle to the file that is now at its path, if that is a new
+// one and passes Verify. Otherwise the old file goes on serving. Lookups never
+// wait or fail: those under way finish on the old file, which is then released.
+func (s *Static) Reload(ctx context.Context) (changed bool, err error) {
+	if s.path == "" {
+		return false, errors.New("an index from FromBytes has no file to reload")
+	}
+	for {
+		old, p := s.pin()
+		if old == nil {
+			return false, ErrClosed
+		}
+		v, err := s.successor(ctx, old)
+		old.pins.Release(p)
+		if v == nil {
+			return false, err
+		}
+		if s.current.CompareAndSwap(old, v) {
+			return true, old.pins.Retire(old.free)
+		}
+		// Close or another Reload came first.
+		if err := v.free(); err != nil {
+			return false, err
+		}
+	}
+}
+
+// successor returns a verified view of the file at the path, or nil if old is
+// still that file.
+func (s *Static) successor(ctx context.Context, old *staticView) (*staticView, error) {
+	f, _, err := openFile(file.Open, s.path, KindStatic)
+	if err != nil {
+		return nil, err
+	}
+	v, err := mapStatic(f, s.opts)
+	if err != nil {
+		return nil, err
+	}
+	if f.Same(old.file) && v.staticHeader == old.staticHeader {
+		return nil, v.free()
+	}
+	if err := v.guarded(func() error { return v.verify(ctx) }); err != nil {
+		return nil, errors.Join(err, v.free())
+	}
+	return v, nil
+}
+
+// Close implements [Reader].
+func (s *Static) Close() error {
+	if v := s.current.Swap(nil); v != nil {
+		return v.pins.Retire(v.free)
+	}
+	return nil
+}

@@ -1,0 +1,170 @@
+package index
+
+import (
+	"encoding/binary"
+	"math/bits"
+	"slices"
+	"strings"
+
+	"github.com/hashidx/hashidx/index/internal/cell"
+)
+
+// A static index is these regions, in order. docs/format.md has the detail.
+//
+//	header, checksums                  one CRC-32C for each block of the body
+//	directory, buckets, fingerprints   the body: the way to a slot ...
+//	cells, overflow                    ... and the records
+//	checksums, header                  again, for salvage
+type staticHeader struct {
+	Preamble         preamble
+	Keys             uint64
+	Partitions       uint64 // a power of two
+	Buckets          uint64
+	Slots            uint64
+	OverflowBytes    uint64
+	KeyLen, ValueLen int32 // or cell.Varies
+	ChecksumsCRC     uint32
+	CellWidth        uint16
+	Scheme           uint8 // in schemes
+}
+
+// staticLayout is a header and the offsets that follow from it.
+type staticLayout struct {
+	staticHeader
+	cell       cell.Layout
+	fks        bool
+	bucketSize uint64
+
+	sumBytes                                          uint64
+	directory, buckets, fingerprints, cells, overflow uint64
+	bodyEnd, size                                     uint64
+}
+
+// maxCount bounds what a header may claim, so that no sum below overflows.
+const maxCount = 1 << 52
+
+// newStaticLayout reports false if the header makes no sense.
+func newStaticLayout(h staticHeader) (l staticLayout, ok bool) {
+	l.staticHeader = h
+	l.cell, ok = cell.NewLayout(int(h.CellWidth), int(h.KeyLen), int(h.ValueLen))
+	if !ok || int(h.Scheme) >= len(schemes) || bits.OnesCount64(h.Partitions) != 1 || h.Keys > h.Slots ||
+		max(h.Partitions, h.Buckets, h.Slots, h.OverflowBytes) > maxCount {
+		return l, false
+	}
+	l.bucketSize = 1
+	if l.fks = schemes[h.Scheme] == SchemeFKS; l.fks {
+		l.bucketSize = fksBucketSize
+	}
+	routes := h.Partitions*partitionSize + h.Buckets*l.bucketSize + h.Slots
+	cellBytes := h.Slots * uint64(h.CellWidth)
+	// Four spare checksums allow for padding and for partial blocks at the ends.
+	l.sumBytes = roundUp(4*((routes+cellBytes+h.OverflowBytes)/blockSize+4), partitionSize)
+
+	l.directory = headerSize + l.sumBytes
+	l.buckets = l.directory + h.Partitions*partitionSize
+	l.fingerprints = l.buckets + h.Buckets*l.bucketSize
+	l.cells = l.fingerprints + h.Slots
+	l.overflow = l.cells + cellBytes
+	if l.overflow+h.OverflowBytes > blockSize {
+		// No block holds both a record and the only way to find another.
+		l.cells = roundUp(l.cells, blockSize)
+		if l.overflow = l.cells + cellBytes; h.OverflowBytes > 0 {
+			l.overflow = roundUp(l.overflow, blockSize)
+		}
+	}
+	l.bodyEnd = l.overflow + h.OverflowBytes
+	l.size = l.bodyEnd + l.sumBytes + headerSize
+	return l, true
+}
+
+func roundUp(n, unit uint64) uint64 { return (n + unit - 1) / unit * unit }
+
+// staticSize returns the size of the file that a header describes, or -1.
+func staticSize(raw *rawHeader) int64 {
+	if l, ok := newStaticLayout(decodeHeader[staticHeader](raw)); ok {
+		return int64(l.size)
+	}
+	return -1
+}
+
+// blocks returns the first block of the body and the one after its last.
+func (l *staticLayout) blocks() (first, end uint64) {
+	return l.directory / blockSize, (l.bodyEnd-1)/blockSize + 1
+}
+
+// blockRange returns the part of a block that belongs to the body.
+func (l *staticLayout) blockRange(block uint64) (from, to uint64) {
+	return max(block*blockSize, l.directory), min((block+1)*blockSize, l.bodyEnd)
+}
+
+// sumOffset returns where, in either copy of the checksums, a block has its own.
+func (l *staticLayout) sumOffset(block uint64) uint64 { return 4 * (block - l.directory/blockSize) }
+
+// regions lists the parts of the file. Padding counts toward the part before it.
+func (l *staticLayout) regions() []Region {
+	return regionsAt(
+		[]string{"header", "checksums", "directory", "buckets", "fingerprints", "cells", "overflow", "checksums copy", "header copy"},
+		0, headerSize, l.directory, l.buckets, l.fingerprints, l.cells, l.overflow, l.bodyEnd, l.size-headerSize, l.size)
+}
+
+// nameRange names the regions that a range of bytes touches.
+func (l *staticLayout) nameRange(from, to uint64) string {
+	var names []string
+	for _, r := range l.regions() {
+		if uint64(r.Offset) < to && from < uint64(r.Offset+r.Bytes) {
+			names = append(names, r.Name)
+		}
+	}
+	return strings.Join(names, ", ")
+}
+
+// regionsAt returns the regions between the given edges that are not empty.
+func regionsAt(names []string, edges ...uint64) []Region {
+	regions := make([]Region, len(names))
+	for i, name := range names {
+		regions[i] = Region{name, int64(edges[i]), int64(edges[i+1] - edges[i])}
+	}
+	return slices.DeleteFunc(regions, func(r Region) bool { return r.Bytes <= 0 })
+}
+
+// partition is an entry of the directory:
+//
+//	0             8           16       20     24    25
+//	first bucket  first slot  buckets  slots  draw  zeros
+type partition [partitionSize]byte
+
+const (
+	partitionSize = 32
+	// maxDraws bounds how often a partition redraws level one. Draw d hashes
+	// keys with the file's seed plus d.
+	maxDraws = 32
+)
+
+func newPartition(firstBucket, firstSlot uint64, buckets, slots int, draw uint8) (p partition) {
+	binary.LittleEndian.PutUint64(p[0:], firstBucket)
+	binary.LittleEndian.PutUint64(p[8:], firstSlot)
+	binary.LittleEndian.PutUint32(p[16:], uint32(buckets))
+	binary.LittleEndian.PutUint32(p[20:], uint32(slots))
+	p[24] = draw
+	return p
+}
+
+func (p *partition) firstBucket() uint64 { return binary.LittleEndian.Uint64(p[0:]) }
+func (p *partition) firstSlot() uint64   { return binary.LittleEndian.Uint64(p[8:]) }
+func (p *partition) buckets() uint32     { return binary.LittleEndian.Uint32(p[16:]) }
+func (p *partition) slots() uint32       { return binary.LittleEndian.Uint32(p[20:]) }
+func (p *partition) draw() uint8         { return p[24] }
+
+// A compact bucket is just its pilot. An FKS bucket is:
+//
+//	0      1     2
+//	pilot  keys  first slot in the partition, u32
+const fksBucketSize = 6
+
+func appendFKSBucket(dst []byte, pilot uint8, keys, start uint32) []byte {
+	return binary.LittleEndian.AppendUint32(append(dst, pilot, uint8(keys)), start)
+}
+
+// fingerprint is the byte that a slot keeps of its key's hash. Zero is kept for
+// empty slots.
+func fingerprint(hash uint64) byte { return max(byte(hash), 1) }

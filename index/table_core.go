@@ -1,0 +1,183 @@
+package index
+
+import (
+	"context"
+	"errors"
+
+	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/cpu"
+	"github.com/hashidx/hashidx/index/internal/probe"
+	"github.com/hashidx/hashidx/index/internal/record"
+)
+
+// core is slots over a log. The slots may be the file's or a mirror, and the log
+// may be the file's or a batch.
+type core struct {
+	slots  probe.Slots
+	shifts *cpu.Word
+	log    record.Log
+	hasher hasher
+	check  bool // whether find checks the seals of records
+
+	// For errors.
+	name      string
+	logOffset uint64
+}
+
+// match is where a search ended: at the key's slot, or at the empty one for it.
+type match struct {
+	cursor probe.Cursor
+	offset uint64
+	record []byte // nil if the key is absent
+	shape  record.Shape
+}
+
+func (m *match) found() bool   { return m.record != nil }
+func (m *match) value() []byte { return m.shape.Value(m.record) }
+
+// find searches once. Its miss is true only if no shift runs meanwhile.
+func (c *core) find(m *match, key []byte, hash uint64) error {
+	for cursor := c.slots.Start(hash); ; cursor = c.slots.Step(cursor) {
+		var slot probe.Slot
+		if cursor, slot = c.slots.Seek(cursor); slot == probe.Empty {
+			m.cursor, m.record = cursor, nil
+			return nil
+		}
+		if !slot.Sound() {
+			return c.badSlot(cursor.Index, "the slot fails its check, or none is empty")
+		}
+		b, shape := c.log.At(slot.Offset(), c.check)
+		if shape.Op == 0 {
+			return c.badRecord(slot.Offset())
+		}
+		if string(shape.Key(b)) == string(key) {
+			m.cursor, m.offset, m.record, m.shape = cursor, slot.Offset(), b, shape
+			return nil
+		}
+	}
+}
+
+// lookup is find for a reader beside a writer. Only a miss can be wrong, so a hit
+// never touches the counter, whose cache line the writer keeps taking.
+func (c *core) lookup(m *match, key []byte, hash uint64) error {
+	err := c.find(m, key, hash)
+	for err == nil && !m.found() {
+		before := c.shifts.Load()
+		if err = c.find(m, key, hash); c.shifts.Load() == before {
+			break
+		}
+	}
+	return err
+}
+
+func (c *core) rehash(offset uint64) (uint64, error) {
+	b, shape := c.log.At(offset, c.check)
+	if shape.Op == 0 {
+		return 0, c.badRecord(offset)
+	}
+	return c.hasher.sum(shape.Key(b)), nil
+}
+
+func (c *core) badSlot(i uint64, reason string) error {
+	return corrupt(c.name, "slots", slotsOffset+8*i, 8, reason)
+}
+
+func (c *core) badRecord(offset uint64) error {
+	_, shape := c.log.At(offset, false)
+	return corrupt(c.name, "log", c.logOffset+offset, uint64(max(shape.Size, record.MinSize)), "the record fails its checksum")
+}
+
+// update brings the slots and t up to date with one record, whose key was
+// searched for with m.
+func (c *core) update(t *totals, m *match, op record.Op, offset, size uint64) error {
+	if m.found() {
+		t.dead += uint64(m.shape.Size)
+	}
+	if op == record.Put {
+		if !m.found() {
+			if t.keys++; t.keys >= uint64(len(c.slots)) {
+				return corrupt(c.name, "log", c.logOffset+offset, size, "there are more keys than slots")
+			}
+		}
+		c.slots.Set(m.cursor, offset)
+		return nil
+	}
+	if t.dead += size; !m.found() {
+		return nil
+	}
+	t.keys--
+	err := c.slots.Remove(m.cursor.Index, c.shifts, c.rehash)
+	if errors.Is(err, probe.ErrDamaged) {
+		return c.badSlot(m.cursor.Index, "a slot in the run from here fails its check")
+	}
+	return err
+}
+
+// replay applies the records from t.end on, up to limit. It stops early at one
+// that is not sound, or starts a batch that is not. Before floor that is damage;
+// from there on it is a write that was cut off.
+func (c core) replay(ctx context.Context, t *totals, floor, limit uint64) error {
+	// c is a copy. Each record is checked once, by next, and not again by find.
+	check := c.check
+	c.check, c.log.Bytes = false, c.log.Bytes[:min(limit, uint64(len(c.log.Bytes)))]
+
+	var offsets, hashes, homes [groupSize]uint64
+	var m match
+	for n := groupSize; n == groupSize; {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		for n = 0; n < groupSize; n++ {
+			b, shape := c.next(t, check)
+			if shape.Op == 0 {
+				break
+			}
+			offsets[n], hashes[n] = t.end, c.hasher.sum(shape.Key(b))
+			homes[n] = 8 * c.slots.Home(hashes[n])
+			t.end += uint64(shape.Size)
+		}
+		cpu.Prefetch(cpu.Bytes(c.slots), homes[:n])
+		for i, offset := range offsets[:n] {
+			b, shape := c.log.At(offset, false)
+			if err := c.find(&m, shape.Key(b), hashes[i]); err != nil {
+				return err
+			}
+			if err := c.update(t, &m, shape.Op, offset, uint64(shape.Size)); err != nil {
+				return err
+			}
+		}
+	}
+	if t.end < floor {
+		_, sound := c.log.CheckBatch(t.end)
+		return c.badRecord(sound)
+	}
+	return nil
+}
+
+// next returns the put or delete at t.end, first stepping into a batch if one
+// starts there and is whole.
+func (c *core) next(t *totals, check bool) ([]byte, record.Shape) {
+	for {
+		b, shape := c.log.At(t.end, check)
+		if shape.Op != record.Batch {
+			return b, shape
+		}
+		if end, sound := c.log.CheckBatch(t.end); sound != end {
+			return nil, record.Shape{}
+		}
+		t.end += record.BatchSize
+		t.dead += record.BatchSize
+	}
+}
+
+// mirror returns a core over the same log, with empty slots in private memory.
+// The caller closes the mapping.
+func (c core) mirror(slots uint64) (*core, *file.Mapping, error) {
+	memory, err := file.Memory(int64(8 * slots))
+	if err != nil {
+		return nil, nil, named(c.name, err)
+	}
+	c.slots, c.shifts, c.check = cpu.Words(memory.Bytes()), new(cpu.Word), true
+	c.slots.Reset()
+	return &c, memory, nil
+}

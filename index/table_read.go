@@ -1,0 +1,148 @@
+package index
+
+import (
+	"context"
+	"iter"
+	"runtime/debug"
+
+	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/pin"
+)
+
+// use runs fn on the current view, pinned and guarded, and again on a newer one
+// for as long as fn returns errStale.
+func (t *Table) use(fn func(v *tableView) error) error {
+	for {
+		v, p := t.pin()
+		if v == nil {
+			return ErrClosed
+		}
+		if err := v.run(p, fn); err != errStale { //nolint:errorlint // never wrapped, and this is the hot path
+			return err
+		}
+		if err := t.refresh(v); err != nil {
+			return err
+		}
+	}
+}
+
+func (v *tableView) run(p *pin.Pin, fn func(v *tableView) error) (err error) {
+	defer v.leave(p, debug.SetPanicOnFault(true), &err)
+	return fn(v)
+}
+
+// Get implements [Reader].
+func (t *Table) Get(key []byte) (value []byte, found bool, err error) {
+	return get(t.GetAppend(nil, key))
+}
+
+// GetAppend implements [Reader].
+func (t *Table) GetAppend(dst, key []byte) (value []byte, found bool, err error) {
+	value = dst
+	err = t.use(func(v *tableView) error {
+		var m match
+		if err := t.confirm(v, v.lookup(&m, key, v.hasher.sum(key))); err != nil || !m.found() {
+			return err
+		}
+		value = append(dst, m.value()...) //nolint:gocritic // dst is the result if this faults
+		found = true
+		return nil
+	})
+	return value, found, err
+}
+
+// Has implements [Reader].
+func (t *Table) Has(key []byte) (bool, error) { return t.View(key, nil) }
+
+// View implements [Reader].
+func (t *Table) View(key []byte, fn func(value []byte) error) (found bool, err error) {
+	if !file.ReplacesOpenFiles && fn != nil {
+		// fn may make the table grow, which here needs every pin released.
+		value, found, err := t.Get(key)
+		if found {
+			err = fn(value)
+		}
+		return found, err
+	}
+	err = t.use(func(v *tableView) error {
+		var m match
+		if err := t.confirm(v, v.lookup(&m, key, v.hasher.sum(key))); err != nil || !m.found() {
+			return err
+		}
+		if found = true; fn == nil {
+			return nil
+		}
+		return fn(m.value())
+	})
+	return found, err
+}
+
+// GetMany implements [Reader]. It is not a snapshot: writes may land between its
+// lookups.
+func (t *Table) GetMany(keys [][]byte, fn func(i int, value []byte) error) (err error) {
+	if fn == nil {
+		return errNoCallback
+	}
+	for base := 0; (base == 0 || base < len(keys)) && err == nil; base += groupSize {
+		err = t.getGroup(keys[base:min(base+groupSize, len(keys))], base, fn)
+	}
+	return err
+}
+
+func (t *Table) getGroup(keys [][]byte, base int, fn func(int, []byte) error) error {
+	var values [groupSize][]byte
+	deliver := func() error {
+		for i, value := range values[:len(keys)] {
+			if value == nil {
+				continue
+			}
+			if err := fn(base+i, value); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	err := t.use(func(v *tableView) error {
+		if err := t.confirm(v, v.findGroup(keys, &values)); err != nil {
+			return err
+		}
+		if file.ReplacesOpenFiles {
+			return deliver()
+		}
+		for i, value := range values { // as in View
+			values[i] = append(value[:0:0], value...)
+		}
+		return nil
+	})
+	if err == nil && !file.ReplacesOpenFiles {
+		return deliver()
+	}
+	return err
+}
+
+// All implements [Reader]. It sees each batch whole or not at all, and takes 16
+// bytes of memory a key.
+func (t *Table) All() iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		s, err := t.snapshot(context.Background())
+		if err != nil {
+			yield(Entry{}, err)
+			return
+		}
+		defer s.release()
+		s.view.entries(s.scan(), yield)
+	}
+}
+
+// Len implements [Reader].
+func (t *Table) Len() int {
+	var keys uint64
+	err := t.use(func(v *tableView) error {
+		_, keys = v.extent()
+		return t.confirm(v, nil)
+	})
+	if err != nil {
+		return 0
+	}
+	return int(keys)
+}

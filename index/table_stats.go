@@ -1,0 +1,58 @@
+package index
+
+import (
+	"context"
+
+	"github.com/hashidx/hashidx/index/internal/probe"
+	"github.com/hashidx/hashidx/index/internal/record"
+)
+
+// Stats implements [Reader].
+func (t *Table) Stats() (stats Stats, err error) {
+	err = t.use(func(v *tableView) error {
+		s, err := t.snapshotOf(context.Background(), v)
+		if err != nil {
+			return err
+		}
+		if err := s.stats(&stats); err != nil {
+			return t.confirm(v, err)
+		}
+		return nil
+	})
+	return stats, err
+}
+
+func (s *snapshot) stats(stats *Stats) error {
+	v, h := s.view, &s.view.header
+	size, err := v.file.Size()
+	if err != nil {
+		return err
+	}
+	announced, err := v.file.Announced()
+	if err != nil {
+		return err
+	}
+	detail := &TableStats{
+		Capacity: int64(h.Capacity), AutoGrow: h.AutoGrow, Clean: h.Clean, WriterActive: announced || !v.follows,
+		LogBytes: int64(s.end), DeadBytes: int64(s.end),
+	}
+	*stats = Stats{
+		Kind: KindTable, FormatVersion: formatVersion, Hash: h.Preamble.family(), Seed: h.Preamble.Seed,
+		Slots: int64(len(v.slots)), FileBytes: size, Table: detail,
+		Regions: regionsAt([]string{headerNames[0], headerNames[1], "board", "slots", "log", "reserve"},
+			0, blockSize, boardOffset, slotsOffset, v.logOffset, v.logOffset+s.end, uint64(size)),
+	}
+	err = s.source(context.Background())(func(key, value []byte) error {
+		stats.addRecord(key, value)
+		detail.DeadBytes -= int64(record.Size(len(key), len(value)))
+		return nil
+	})
+	for i := uint64(0); i < uint64(len(v.slots)) && err == nil; i++ {
+		if slot := v.slots.At(i); slot != probe.Empty {
+			var steps uint64
+			steps, err = v.slots.Steps(i, slot, s.core.rehash)
+			detail.ProbeLengths = tally(detail.ProbeLengths, int(steps)+1)
+		}
+	}
+	return err
+}
