@@ -1,0 +1,56 @@
+#!/bin/sh
+# Runs the library's short tests for other platforms, on Linux for amd64. It
+# tries every platform, and fails at the end if any did.
+#
+# Usage: scripts/test-platforms.sh [GOOS/GOARCH...]
+# Needs Debian's qemu-user, wine, wine64 and gcc-mingw-w64-x86-64, and Node.js 20.
+. "$(dirname "$0")/common.sh"
+
+[ $# -gt 0 ] || set -- linux/386 linux/arm64 linux/s390x windows/amd64 wasip1/wasm
+
+test_library() {
+	go test -short "$@" ./hash/... ./file/... ./index/... ./internal/...
+}
+
+# Under qemu a test cannot start its own binary as a child, so those tests skip.
+test_under_qemu() (
+	need "$1"
+	export HASHIDX_TEST_EMULATED=1
+	test_library -exec "$1"
+)
+
+test_under_wine() (
+	need wine wineserver x86_64-w64-mingw32-gcc
+	export WINEPREFIX="$tmp/wine" WINEDEBUG=-all WINEDLLOVERRIDES='mscoree,mshtml='
+	mkdir -p "$WINEPREFIX"
+	# One server for all packages: else each test waits for the last one's to end.
+	wineserver --persistent
+	trap 'wineserver --kill; wineserver --wait' EXIT
+	trap 'exit 130' HUP INT TERM
+	wine wineboot --init >"$tmp/wineboot.log" 2>&1 || fail "wineboot: $(cat "$tmp/wineboot.log")"
+	x86_64-w64-mingw32-gcc -shared -o "$WINEPREFIX/drive_c/windows/system32/bcryptprimitives.dll" \
+		scripts/testdata/bcryptprimitives.c -ladvapi32 && test_library -exec wine
+)
+
+test_under_wasi() (
+	need node
+	go test -short -v -run FromBytes -exec "node --no-warnings '$root/scripts/wasi.mjs'" ./index >"$tmp/wasi.log"
+	status=$?
+	cat "$tmp/wasi.log"
+	[ $status = 0 ] || exit $status
+	grep -q '^--- PASS' "$tmp/wasi.log" || fail "no FromBytes test ran"
+)
+
+failed=
+for platform; do
+	select_platform "$platform"
+	case $platform in
+	linux/386) test_library ;;
+	linux/arm64) test_under_qemu qemu-aarch64 ;;
+	linux/*) test_under_qemu "qemu-$GOARCH" ;;
+	windows/amd64) test_under_wine ;;
+	wasip1/wasm) test_under_wasi ;;
+	*) fail "there is no way to run tests for $platform" ;;
+	esac || failed="$failed $platform"
+done
+[ -z "$failed" ] || fail "failed on$failed"
