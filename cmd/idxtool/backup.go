@@ -14,18 +14,10 @@ func newBackupCommand() *cobra.Command {
 
 A static index never changes, so any file copy is a backup of it.`,
 		Example: "  idxtool backup stock.idx stock-monday.idx",
-		Args:    takes(2, 2),
 	}
-	force := addForceFlag(cmd)
-
-	cmd.RunE = interruptible(func(cmd *cobra.Command, args []string) error {
-		src, dst := args[0], args[1]
-		if err := checkOutput(dst, *force, src); err != nil {
-			return err
-		}
+	return copying(cmd, func(src, dst string) error {
 		return rewrite(cmd, "copying", src, &index.Options{ReadOnly: true}, dst, func(t *index.Table) error {
 			return t.Backup(cmd.Context(), dst)
 		})
 	})
-	return cmd
 }

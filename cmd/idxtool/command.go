@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/signal"
 	"slices"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -53,12 +54,12 @@ func interruptible(run runFunc) runFunc {
 }
 
 // advise adds to an error from the library what a user of the tool can do
-// about it. args are those of the command, with FILE first.
+// about it.
 func advise(err error, cmd *cobra.Command, args []string) error {
 	var advice string
-	switch missing := errors.Is(err, fs.ErrNotExist); {
-	case len(args) == 0:
-	case (missing || errors.Is(err, index.ErrNotIndex)) && !isIndex(args[0]) && slices.ContainsFunc(args[1:], isIndex):
+	noIndex := errors.Is(err, fs.ErrNotExist) || errors.Is(err, index.ErrNotIndex)
+	switch {
+	case noIndex && strings.Contains(cmd.Use, " FILE ") && !isIndex(args[0]) && slices.ContainsFunc(args[1:], isIndex):
 		advice = swapAdvice(cmd)
 	case errors.Is(err, index.ErrCorrupt) && cmd.Name() != "salvage":
 		advice = "'idxtool verify' finds all the damage, and 'idxtool salvage' copies what is left"
@@ -67,7 +68,7 @@ func advise(err error, cmd *cobra.Command, args []string) error {
 	case errors.Is(err, index.ErrFull) && cmd.Name() != "resize":
 		advice = "make room with 'idxtool resize'"
 	case errors.Is(err, index.ErrKind):
-		advice = "this command needs a table, which 'idxtool build --mode table' makes"
+		advice = "'idxtool dump' piped into 'idxtool build --mode table' makes one"
 	}
 	if advice == "" {
 		return err

@@ -12,20 +12,12 @@ func newFreezeCommand() *cobra.Command {
 		Short:   "Build a static index from a table",
 		Long:    "Write a static index of the keys in a table to OUT. A writer may be at work.",
 		Example: "  idxtool freeze stock.idx stock-static.idx",
-		Args:    takes(2, 2),
 	}
 	opts := new(index.BuildOptions)
 	addStaticFlags(cmd, opts)
-	force := addForceFlag(cmd)
-
-	cmd.RunE = interruptible(func(cmd *cobra.Command, args []string) error {
-		src, dst := args[0], args[1]
-		if err := checkOutput(dst, *force, src); err != nil {
-			return err
-		}
+	return copying(cmd, func(src, dst string) error {
 		return rewrite(cmd, "freezing", src, &index.Options{ReadOnly: true}, dst, func(t *index.Table) error {
 			return t.Freeze(cmd.Context(), dst, opts)
 		})
 	})
-	return cmd
 }

@@ -27,6 +27,19 @@ func addForceFlag(cmd *cobra.Command) *bool {
 	return cmd.Flags().BoolP("force", "f", false, "replace the output file even if it is not an index")
 }
 
+// copying completes a command that makes the index OUT from the index FILE.
+func copying(cmd *cobra.Command, run func(src, dst string) error) *cobra.Command {
+	force := addForceFlag(cmd)
+	cmd.Args = takes(2, 2)
+	cmd.RunE = interruptible(func(_ *cobra.Command, args []string) error {
+		if err := checkOutput(args[1], *force, args[0]); err != nil {
+			return err
+		}
+		return run(args[0], args[1])
+	})
+	return cmd
+}
+
 var errForeign = errors.New("exists and is not an index")
 
 // checkOutput refuses, before any work is done, a path that a new index made

@@ -16,15 +16,8 @@ func newSalvageCommand() *cobra.Command {
 		Long: `Copy every record that can still be trusted into a new index of the same kind,
 and list the byte ranges that were lost. FILE is never changed.`,
 		Example: "  idxtool salvage damaged.idx rescued.idx",
-		Args:    takes(2, 2),
 	}
-	force := addForceFlag(cmd)
-
-	cmd.RunE = interruptible(func(cmd *cobra.Command, args []string) error {
-		src, dst := args[0], args[1]
-		if err := checkOutput(dst, *force, src); err != nil {
-			return err
-		}
+	return copying(cmd, func(src, dst string) error {
 		var report index.SalvageReport
 		err := withProgress(cmd, "salvaging", nil, func() (err error) {
 			report, err = index.Salvage(cmd.Context(), src, dst)
@@ -43,5 +36,4 @@ and list the byte ranges that were lost. FILE is never changed.`,
 		}
 		return noteStored(cmd, dst, 0)
 	})
-	return cmd
 }

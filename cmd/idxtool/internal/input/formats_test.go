@@ -173,6 +173,7 @@ func TestRefuses(t *testing.T) {
 		{"-", "{\"a\":1}\n{\"a\":2}", Options{Format: JSON}, list(":2:", "--format jsonl")},
 
 		{"-", "+1,2:a->\n\n\n+2,1:b->2\n\n", Options{}, list(":4:", "+klen,vlen")},
+		{"-", utf16LE("\ufeff+1,1:a->1\n\n"), Options{}, list("cdb text with a byte-order mark")},
 		{"-", "+1,5:a->1", Options{}, list("ends inside a record")},
 		{"-", "+1,99999999999999999999:a->1", Options{}, list("--max-record")},
 

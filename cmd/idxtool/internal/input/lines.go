@@ -41,7 +41,7 @@ func (l *lineReader) next() ([]byte, error) {
 			l.fill() // no terminator yet, or a CR that an LF may follow
 			continue
 		case end == len(l.buf):
-			if l.pos == end || l.err != io.EOF {
+			if l.pos == end || !errors.Is(l.err, io.EOF) {
 				return nil, l.err
 			}
 			after = end

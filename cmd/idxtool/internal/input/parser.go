@@ -58,6 +58,10 @@ func (p *parser) parse(r io.Reader) (err error) {
 	}
 	p.summary.Encoding = p.charset.name
 	head, r = peek(r)
+	if format == "" && cdbStart.Match(head) {
+		return p.errorf(1, "this is cdb text with a byte-order mark or in another encoding, "+
+			"so its lengths may be wrong; save the output of cdb -d as it is")
+	}
 	p.lines = lineReader{r: r, limit: p.MaxRecord}
 	if err := p.detect(format, head); err != nil {
 		return err
