@@ -113,9 +113,9 @@ func TestEveryBitFlip(t *testing.T) {
 		defer func() { must(t, f.Close()) }()
 		for offset, b := range readFile(t, path) {
 			for bit := range 8 {
-				// The zeros after a table's headers are 8 KiB of the same case.
+				// The zeros after a table's headers are 8 KiB of one case: a bit a byte will do.
 				padding := opts.Kind == KindTable && offset < boardOffset && offset%blockSize >= headerSize
-				if (padding || scale(10) == 1) && bit != offset%8 || padding && scale(10) == 1 && offset%61 != 0 {
+				if (padding || scale(10) == 1) && bit != offset%8 || scale(10) == 1 && offset > 1000 && offset%7 != 0 {
 					continue
 				}
 				_, err := f.WriteAt([]byte{b ^ 1<<bit}, int64(offset))

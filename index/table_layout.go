@@ -30,8 +30,11 @@ type tableHeader struct {
 	Clean, AutoGrow bool
 }
 
-// logOffset returns where the log starts.
-func (h *tableHeader) logOffset() uint64 { return slotsOffset + 8*probe.Count(h.Capacity) }
+// logOffset returns where the slots end and the log starts. There are enough
+// extra slots to fill their last block: a torn write of them must not touch the log.
+func (h *tableHeader) logOffset() uint64 {
+	return roundUp(slotsOffset+8*probe.Count(h.Capacity), blockSize)
+}
 
 // block returns the block that holds h, and its offset.
 func (h *tableHeader) block() ([]byte, int64) {

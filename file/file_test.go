@@ -1,0 +1,119 @@
+//go:build !wasm
+
+package file_test
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/hashidx/hashidx/file"
+)
+
+func check(t *testing.T, got, want error) {
+	t.Helper()
+	if !errors.Is(got, want) {
+		t.Fatalf("got %v, want %v", got, want)
+	}
+}
+
+func temp(t *testing.T, path, text string) *file.File {
+	t.Helper()
+	f, err := file.CreateTemp(path)
+	check(t, err, nil)
+	t.Cleanup(func() { check(t, f.Close(), nil) })
+	_, err = f.WriteAt([]byte(text), 0)
+	check(t, err, nil)
+	return f
+}
+
+func expectDir(t *testing.T, path, text string) {
+	t.Helper()
+	entries, _ := os.ReadDir(filepath.Dir(path))
+	if data, err := os.ReadFile(path); string(data) != text || len(entries) != 1 {
+		t.Fatalf("read %q, %v among %v; want %q alone", data, err, entries, text)
+	}
+}
+
+func TestPublish(t *testing.T) {
+	path := filepath.Join(t.TempDir(), strings.Repeat("n", 250))
+	first, second, unused := temp(t, path, "first"), temp(t, path, "second"), temp(t, path, "unused")
+	scratch, err := file.Scratch(path)
+	check(t, err, nil)
+	check(t, errors.Join(first.Sync(), first.PublishNew(), first.SyncDir(), first.Close()), nil)
+	check(t, second.PublishNew(), fs.ErrExist)
+	check(t, errors.Join(second.Publish(), second.Close(), unused.Close(), scratch.Close()), nil)
+	expectDir(t, path, "second")
+}
+
+func TestReplaced(t *testing.T) {
+	if !file.ReplacesOpenFiles {
+		t.Skip("an open file cannot be replaced")
+	}
+	path := filepath.Join(t.TempDir(), "f")
+	old := temp(t, path, "old")
+	check(t, old.Publish(), nil)
+	for _, want := range []bool{false, true} {
+		if got, err := old.Replaced(); got != want || err != nil {
+			t.Fatalf("Replaced = %v, %v", got, err)
+		}
+		check(t, temp(t, path, "new").Publish(), nil)
+	}
+}
+
+func TestLockAndAnnounce(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "f")
+	holder := temp(t, path, "text")
+	check(t, holder.Publish(), nil)
+	m, err := holder.Map(4)
+	check(t, err, nil)
+	reader, err := file.Open(path)
+	check(t, err, nil)
+	rival, err := file.OpenWritable(path)
+	check(t, err, nil)
+
+	for _, step := range []struct {
+		do        func() error
+		announced bool
+		lock      error
+	}{
+		{holder.Sync, false, file.ErrLocked},
+		{holder.Announce, true, file.ErrLocked},
+		{holder.Close, false, nil}, // though it is still mapped
+	} {
+		check(t, step.do(), nil)
+		if got, err := reader.Announced(); got != step.announced || err != nil {
+			t.Fatalf("Announced = %v, %v; want %v", got, err, step.announced)
+		}
+		check(t, rival.Lock(), step.lock)
+	}
+	if string(m.Bytes()) != "text" {
+		t.Errorf("the mapping holds %q", m.Bytes())
+	}
+	check(t, errors.Join(m.Close(), m.Close(), reader.Close(), rival.Close()), nil)
+}
+
+func TestWriteThroughAMapping(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "f")
+	f := temp(t, path, "ab")
+	check(t, f.Reserve(2, 10_000), nil)
+	m, err := f.MapGrowing(10_000)
+	check(t, err, nil)
+	copy(m.Bytes()[9998:], "yz")
+	check(t, errors.Join(m.Sync(9998, 10_000), m.Close(), f.Publish(), f.Close()), nil)
+	expectDir(t, path, "ab"+string(make([]byte, 9996))+"yz")
+}
+
+func TestErrorsNameTheCallersPath(t *testing.T) {
+	dir := t.TempDir()
+	_, err := file.Open(dir)
+	check(t, err, file.ErrNotRegular)
+	t.Chdir(dir)
+	_, err = file.CreateTemp("missing/f")
+	if check(t, err, fs.ErrNotExist); !strings.Contains(err.Error(), " missing/f:") {
+		t.Errorf("got %v", err)
+	}
+}

@@ -1,0 +1,203 @@
+package index
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"math"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+
+	"github.com/hashidx/hashidx/internal/intercept"
+)
+
+const sectorSize = 512
+
+// disk models what a power cut would leave of one path. The table runs on real
+// files; disk watches its system calls, and reads the files to see what it has
+// stored through its mappings.
+type disk struct {
+	t    fataler
+	path string
+	// named is what the path may refer to after a cut: the file that it durably
+	// names, or nil, and then each that was renamed there since.
+	named []*inode
+	files []*inode
+
+	// before is called ahead of each system call.
+	before func()
+	// Syncs at the place called without have no effect. sites collects all places.
+	without string
+	sites   map[string]bool
+}
+
+// inode is one file, under whatever names.
+type inode struct {
+	file    *os.File // keeps it readable, and its number from being reused
+	info    os.FileInfo
+	durable []byte
+	seen    [][]byte // what it held at each moment since, oldest first
+}
+
+// newDisk starts from a file that is durable, or from none.
+func newDisk(t fataler, path string) *disk {
+	d := &disk{t: t, path: path, named: []*inode{nil}, sites: map[string]bool{}}
+	if _, err := os.Stat(path); err == nil {
+		n := d.track(path)
+		n.durable, d.named[0] = n.read(t), n
+	}
+	return d
+}
+
+func (d *disk) track(path string) *inode {
+	f, err := os.Open(path)
+	must(d.t, err)
+	info, err := f.Stat()
+	must(d.t, err)
+	d.files = append(d.files, &inode{file: f, info: info})
+	return d.files[len(d.files)-1]
+}
+
+func (d *disk) inodeOf(f *os.File) *inode {
+	info, err := f.Stat()
+	must(d.t, err)
+	for _, n := range d.files {
+		if os.SameFile(n.info, info) {
+			return n
+		}
+	}
+	return d.track(f.Name())
+}
+
+func (d *disk) close() {
+	for _, n := range d.files {
+		must(d.t, n.file.Close())
+	}
+}
+
+func (n *inode) read(t fataler) []byte {
+	data, err := io.ReadAll(io.NewSectionReader(n.file, 0, math.MaxInt64))
+	must(t, err)
+	return data
+}
+
+// observe notes the present contents, any sector of which the kernel may write.
+func (n *inode) observe(t fataler) []byte {
+	if data := n.read(t); len(n.seen) == 0 || !bytes.Equal(data, n.seen[len(n.seen)-1]) {
+		n.seen = append(n.seen, data)
+	}
+	return n.seen[len(n.seen)-1]
+}
+
+func (d *disk) hook(c intercept.Call, do func() error) error {
+	d.before()
+	if !isSync(c) {
+		if c.Op != intercept.Rename {
+			return do()
+		}
+		n := d.inodeOf(c.File)
+		err := do()
+		if err == nil {
+			d.named = append(d.named, n)
+		}
+		return err
+	}
+	site := syncSite()
+	if d.sites[site] = true; site == d.without {
+		return nil
+	}
+	if c.Op == intercept.SyncDir {
+		d.named = d.named[len(d.named)-1:]
+	} else {
+		d.inodeOf(c.File).sync(d.t, c.From, c.To)
+	}
+	return nil
+}
+
+// syncSite returns the line of this package that asked for the sync under way.
+func syncSite() string {
+	for skip := 2; ; skip++ {
+		pc, path, line, _ := runtime.Caller(skip)
+		_, name, ours := strings.Cut(runtime.FuncForPC(pc).Name(), "hashidx/index.")
+		if ours && !strings.HasSuffix(path, "_test.go") && !strings.HasSuffix(name, "syncLog") {
+			return fmt.Sprintf("%s at %s:%d", name, filepath.Base(path), line)
+		}
+	}
+}
+
+// sync makes the length durable, and the sectors of the range and no others.
+func (n *inode) sync(t fataler, from, to int64) {
+	now := n.observe(t)
+	size := int64(len(now))
+	from, to = min(from/sectorSize*sectorSize, size), min(int64(roundUp(uint64(min(to, size)), sectorSize)), size)
+	for i, old := range append(n.seen, n.durable) {
+		next := make([]byte, size)
+		copy(next, old)
+		copy(next[from:to], now[from:to])
+		if i < len(n.seen) {
+			n.seen[i] = next
+		} else {
+			n.durable = next
+		}
+	}
+}
+
+// observe is called at each moment at which the power may be cut.
+func (d *disk) observe() {
+	for _, n := range d.named {
+		if n != nil {
+			n.observe(d.t)
+		}
+	}
+}
+
+// image returns one thing that the path could hold after a cut, or false if it
+// names nothing.
+func (d *disk) image(rng *rand.Rand) ([]byte, bool) {
+	n := d.named[rng.IntN(len(d.named))]
+	if n == nil {
+		return nil, false
+	}
+	versions := append([][]byte{n.durable}, n.seen...)
+	image := make([]byte, len(versions[rng.IntN(len(versions))]))
+	copy(image, n.durable)
+	// Mostly old, mostly new and mixed images each find faults of their own.
+	fresh, garbled := rng.Float64()*1.4-0.2, max(0, rng.Float64()-0.5)
+	logOffset := logOffsetOf(n.durable)
+	for at := 0; at < len(image); at += sectorSize {
+		sector := image[at:min(at+sectorSize, len(image))]
+		from := versions[len(versions)-1]
+		if rng.IntN(4) == 0 {
+			from = versions[rng.IntN(len(versions))]
+		}
+		from = from[min(at, len(from)):min(at+len(sector), len(from))]
+		same := 0
+		for same < len(from) && from[same] == sector[same] {
+			same++
+		}
+		switch {
+		case same == len(from):
+		case rng.Float64() < garbled:
+			if at < logOffset {
+				same = 0 // only in the log does a sector keep its synced start
+			}
+			for i := same; i < len(sector); i++ {
+				sector[i] = byte(rng.Uint32())
+			}
+		case rng.Float64() < fresh:
+			copy(sector, from)
+		}
+	}
+	return image, true
+}
+
+func logOffsetOf(data []byte) int {
+	h, err := readTableHeader(bytes.NewReader(data), "")
+	if err != nil {
+		return 0
+	}
+	return int(h.logOffset())
+}

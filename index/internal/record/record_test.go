@@ -1,0 +1,34 @@
+package record
+
+import (
+	"bytes"
+	"testing"
+)
+
+func TestRoundTripAtEachWidth(t *testing.T) {
+	for _, keyLen := range []int{0, 31, 32, 4095, 4096, 65535} {
+		for _, valueLen := range []int{0, 127, 128, 4095, 16384} {
+			key, value := bytes.Repeat([]byte{'k'}, keyLen), bytes.Repeat([]byte{'v'}, valueLen)
+			log := Log{Append([]byte("pad"), Delete, key, value), 9}
+			Seal(log.Bytes[3:], log.Salt, 3)
+			b, s := log.At(3, true)
+			if s.Op != Delete || s.Size != Size(keyLen, valueLen) || !bytes.Equal(s.Key(b), key) || !bytes.Equal(s.Value(b), value) {
+				t.Fatalf("lengths %d and %d came back as %+v", keyLen, valueLen, s)
+			}
+			if Sealed(b, log.Salt+1, 3) || Sealed(b, log.Salt, 4) || Parse(b[:len(b)-1]).Op != 0 {
+				t.Fatalf("lengths %d and %d: valid under another salt, elsewhere, or cut short", keyLen, valueLen)
+			}
+			if log.Resync(0) != 3 {
+				t.Fatalf("lengths %d and %d: Resync gave %d", keyLen, valueLen, log.Resync(0))
+			}
+		}
+	}
+}
+
+func TestZerosAndDamagedLongLengthsAreNoRecord(t *testing.T) {
+	long := Append(nil, Put, nil, make([]byte, 5001))
+	long[5]--
+	if Parse(make([]byte, 100)).Op != 0 || Parse(long).Op != 0 {
+		t.Error("parsed")
+	}
+}

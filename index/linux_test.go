@@ -1,0 +1,102 @@
+//go:build linux
+
+package index
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+)
+
+func TestFullDisk(t *testing.T) {
+	dir := t.TempDir()
+	if err := syscall.Mount("tmpfs", dir, "tmpfs", 0, "size=1m"); err != nil {
+		t.Skipf("cannot mount a tmpfs: %v", err)
+	}
+	defer func() { must(t, syscall.Unmount(dir, syscall.MNT_DETACH)) }()
+
+	for _, opts := range []*Options{{Capacity: 5000}, nil} { // the log fills it, or growth does
+		ballast := writeFile(t, filepath.Join(dir, "ballast"), make([]byte, 800<<10))
+		path := filepath.Join(dir, "table")
+		table, err := Create(path, opts)
+		must(t, err)
+		want, value := pairs{}, strings.Repeat("v", 100)
+		for err == nil {
+			key := strconv.Itoa(len(want))
+			if err = table.Put([]byte(key), []byte(value)); err == nil {
+				want[key] = value
+			}
+		}
+		wantErr(t, err, syscall.ENOSPC)
+		wantErr(t, table.Compact(t.Context()), syscall.ENOSPC)
+		wantErr(t, table.Freeze(t.Context(), path+".static", nil), syscall.ENOSPC)
+		expect(t, table, want)
+
+		abandon(t, table) // recovery needs no room
+		table, err = OpenTable(path, nil)
+		must(t, err)
+		must(t, os.Remove(ballast))
+		want["after"] = value
+		must(t, errors.Join(table.Put([]byte("after"), []byte(value)), table.Close()))
+		expectFile(t, path, want)
+		expectOnly(t, path)
+		must(t, os.Remove(path))
+	}
+}
+
+const nobody = 65534
+
+func TestRewriteKeepsTheOwner(t *testing.T) {
+	table, path := newTable(t, nil)
+	if err := os.Chown(path, nobody, nobody); err != nil {
+		t.Skipf("cannot give a file away: %v", err)
+	}
+	must(t, table.Compact(t.Context()))
+	var st syscall.Stat_t
+	if must(t, syscall.Stat(path, &st)); st.Uid != nobody || st.Gid != nobody {
+		t.Errorf("the owner is %d:%d", st.Uid, st.Gid)
+	}
+}
+
+func TestReadingWithoutWriteAccess(t *testing.T) {
+	live, livePath := newTable(t, nil)
+	unclean, uncleanPath := newTable(t, nil)
+	putAll(t, live, numbered(100))
+	putAll(t, unclean, numbered(100))
+	abandon(t, unclean)
+	paths := []string{livePath, uncleanPath, buildFile(t, numbered(100), nil), buildFile(t, numbered(100), &BuildOptions{Kind: KindTable})}
+	for _, path := range paths {
+		dir := filepath.Dir(path)
+		must(t, errors.Join(os.Chmod(path, 0o444), os.Chmod(dir, 0o555), os.Chmod(filepath.Dir(dir), 0o755)))
+		t.Cleanup(func() { must(t, os.Chmod(dir, 0o755)) })
+	}
+	if os.Geteuid() == 0 {
+		must(t, syscall.Seteuid(nobody))
+		defer func() { must(t, syscall.Seteuid(0)) }()
+	}
+	for _, path := range paths {
+		_, err := OpenTable(path, nil)
+		wantErr(t, err, os.ErrPermission)
+		expectFile(t, path, numbered(100))
+		expectOnly(t, path)
+	}
+}
+
+func TestStoppedWriterHangsNoReader(t *testing.T) {
+	path := newChurnTable(t, "long runs")
+	writer := startChild(t, "churn", path, "long runs")
+	writer.line()
+	r := openReader(t, path).(*Table)
+	for range scale(200) {
+		must(t, writer.cmd.Process.Signal(syscall.SIGSTOP))
+		must(t, errors.Join(checkStableKeys(r.Get), r.Verify(t.Context())))
+		fresh := openReader(t, path)
+		must(t, errors.Join(checkStableKeys(fresh.Get), fresh.Close()))
+		must(t, writer.cmd.Process.Signal(syscall.SIGCONT))
+		pause(500)
+	}
+}
