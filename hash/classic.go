@@ -87,6 +87,6 @@ func (d DotProduct) Sum(key []byte) uint64 {
 // randomWord returns word i of the stream that seed starts, in constant time:
 // the state of a splitMix only ever advances by one fixed step.
 func randomWord(seed, i uint64) uint64 {
-	s := splitMix(seed + i*0x9E3779B97F4A7C15)
+	s := splitMix(seed + i*splitMixStep)
 	return s.next()
 }
