@@ -129,12 +129,10 @@ func (f *File) Size() (int64, error) {
 	return info.Size(), nil
 }
 
-// Replaced reports whether the file's path now names another file.
+// Replaced reports whether the file's path now names another file. If it names
+// none, the error matches [fs.ErrNotExist].
 func (f *File) Replaced() (bool, error) {
 	same, err := f.isAt(f.path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return false, nil
-	}
 	return !same && err == nil, f.wrap("stat", err)
 }
 

@@ -107,12 +107,7 @@ func TestEachFileOperationOfABuildFailsInTurn(t *testing.T) {
 		failEachCall(t, func(arm func(bool), failed func() intercept.Op) {
 			path := buildFile(t, numbered(3), nil)
 			arm(true)
-			err := build(t.Context(), path, opts, func(add func(key, value []byte) error) (err error) {
-				for e := range entriesOf(want, nil) {
-					err = errors.Join(err, add(e.Key, e.Value))
-				}
-				return err
-			})
+			err := build(t.Context(), path, opts, pairsSource(want))
 			arm(false)
 			if err != nil {
 				wantErr(t, err, errInjected)

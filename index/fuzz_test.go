@@ -94,7 +94,7 @@ func fuzzedTable(header, body []byte, sealed uint16) []byte {
 
 func FuzzTable(f *testing.F) {
 	skipSyncs(f)
-	seedTables(f, 1)
+	seedTables(f)
 	path, dst := tempPath(f), tempPath(f)
 	table, err := Create(path, &Options{Capacity: 12})
 	must(f, err)

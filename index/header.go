@@ -2,6 +2,7 @@ package index
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -96,12 +97,10 @@ func readHeader(r io.ReaderAt, offset int64) (raw rawHeader, err error) {
 // is in the second block of a table and at the end of a static index.
 func identify(r io.ReaderAt, size int64, path string) (Kind, rawHeader, error) {
 	var first rawHeader
+	var readErr error // matters only if no other copy will do
 	for i, offset := range [...]int64{0, blockSize, max(size-headerSize, 0)} {
 		raw, err := readHeader(r, offset)
-		if err != nil {
-			return "", raw, err
-		}
-		if i == 0 {
+		if readErr = cmp.Or(readErr, err); i == 0 {
 			first = raw
 		}
 		if !raw.intact() {
@@ -114,6 +113,8 @@ func identify(r io.ReaderAt, size int64, path string) (Kind, rawHeader, error) {
 		}
 	}
 	switch n := min(size, int64(len(magic))); {
+	case readErr != nil:
+		return "", first, readErr
 	case size == 0:
 		return "", first, named(path, fmt.Errorf("%w: it is empty", ErrNotIndex))
 	case !bytes.Equal(first[:n], []byte(magic[:n])):

@@ -95,14 +95,21 @@ func wantErr(t fataler, err, want error) {
 
 func tempPath(t testing.TB) string { return filepath.Join(t.TempDir(), "test.idx") }
 
+// pairsSource gives the pairs in order of key.
+func pairsSource(p pairs) source {
+	return func(add func(key, value []byte) error) error {
+		for _, k := range p.keys() {
+			if err := add([]byte(k), []byte(p[k])); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+}
+
 func buildAt(t testing.TB, path string, p pairs, opts *BuildOptions) string {
 	t.Helper()
-	b, err := NewBuilder(path, opts)
-	must(t, err)
-	for _, k := range p.keys() {
-		must(t, b.Add([]byte(k), []byte(p[k])))
-	}
-	must(t, b.Finish(t.Context()))
+	must(t, build(t.Context(), path, opts, pairsSource(p)))
 	return path
 }
 
@@ -234,13 +241,13 @@ func expectOnly(t testing.TB, path string) {
 func eachKind(t *testing.T, test func(t *testing.T, opts *BuildOptions)) {
 	t.Run("compact", func(t *testing.T) { test(t, &BuildOptions{}) })
 	t.Run("fks", func(t *testing.T) { test(t, &BuildOptions{Scheme: SchemeFKS}) })
-	t.Run("table", func(t *testing.T) { seedTables(t, 1); test(t, &BuildOptions{Kind: KindTable}) })
+	t.Run("table", func(t *testing.T) { seedTables(t); test(t, &BuildOptions{Kind: KindTable}) })
 }
 
 // seedTables makes the seeds and salts of new tables repeatable.
-func seedTables(t testing.TB, seed uint64) {
+func seedTables(t testing.TB) {
 	old := random
-	random = rand.New(rand.NewPCG(seed, 0)).Uint64
+	random = rand.New(rand.NewPCG(1, 0)).Uint64
 	t.Cleanup(func() { random = old })
 }
 

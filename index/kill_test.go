@@ -98,13 +98,7 @@ func runBuilds(args []string) error {
 	exitWithParent()
 	fmt.Println("started")
 	for g := 1; ; g++ {
-		err := build(background, args[0], nil, func(add func(key, value []byte) error) (err error) {
-			for e := range entriesOf(generation(g), nil) {
-				err = cmp.Or(err, add(e.Key, e.Value))
-			}
-			return err
-		})
-		if err != nil {
+		if err := build(background, args[0], nil, pairsSource(generation(g))); err != nil {
 			return err
 		}
 	}

@@ -4,12 +4,15 @@ package index
 
 import (
 	"errors"
+	"maps"
 	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/hashidx/hashidx/file"
 )
 
 func TestFullDisk(t *testing.T) {
@@ -98,5 +101,25 @@ func TestStoppedWriterHangsNoReader(t *testing.T) {
 		must(t, errors.Join(checkStableKeys(fresh.Get), fresh.Close()))
 		must(t, writer.cmd.Process.Signal(syscall.SIGCONT))
 		pause(500)
+	}
+}
+
+// A page without access stands in for a sector that the disk cannot read.
+func TestSalvagePastAnUnreadableBlock(t *testing.T) {
+	all := numbered(5000)
+	path, dst := buildFile(t, all, &BuildOptions{Kind: KindTable}), tempPath(t)
+	where := extents(t, path, all)
+	f, err := file.Open(path)
+	must(t, err)
+	m, err := mapWhole(f)
+	must(t, err)
+	page := int64(os.Getpagesize())
+	bad := Region{Offset: (int64(len(m.Bytes())) - 20_000) / page * page, Bytes: page}
+	must(t, syscall.Mprotect(m.Bytes()[bad.Offset:][:page], syscall.PROT_NONE))
+	var report SalvageReport
+	must(t, errors.Join(salvageTable(t.Context(), f, m, dst, &report), m.Close(), f.Close()))
+	maps.DeleteFunc(all, func(key, _ string) bool { return overlap(where[key], bad) })
+	if expectFile(t, dst, all); len(report.Lost) != 1 || !overlap(report.Lost[0], bad) {
+		t.Errorf("lost %+v", report.Lost)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"os"
 	"runtime"
 	"strconv"
 	"strings"
@@ -290,4 +291,27 @@ func TestWindowsNamesTheReaderInTheWay(t *testing.T) {
 	putAll(t, table, numbered(4))
 	expect(t, r, numbered(4))
 	must(t, errors.Join(r.Close(), table.Compact(t.Context())))
+}
+
+func TestReaderFollowsARestoredTable(t *testing.T) {
+	skipOnWindows(t, "an open file cannot be replaced")
+	opts := &BuildOptions{Kind: KindTable}
+	path := buildFile(t, numbered(3), opts)
+	r := openReader(t, path)
+	must(t, os.Link(path, path+".link"))
+	buildAt(t, path, uniform(5), opts)
+	expect(t, r, uniform(5))
+	expectFile(t, path+".link", numbered(3))
+}
+
+func TestReaderSeesNoHalfBatchOfADeadWriter(t *testing.T) {
+	table, path := newTable(t, nil)
+	putAll(t, table, numbered(1))
+	r, w := openReader(t, path), table.writer
+	must(t, table.Load(t.Context(), entriesOf(numbered(50), nil)))
+	// As if killed with the batch in the log, and not yet in the slots.
+	w.view.slots.Reset()
+	w.view.board.batching().Store(1)
+	abandon(t, table)
+	expect(t, r, numbered(50))
 }

@@ -28,7 +28,7 @@ func TestMain(m *testing.M) {
 func TestTableAgainstAMap(t *testing.T) {
 	skipSyncs(t)
 	run := func(t *testing.T) {
-		seedTables(t, 1)
+		seedTables(t)
 		path := tempPath(t)
 		rapid.Check(t, func(t *rapid.T) { checkModel(t, path) })
 	}

@@ -65,7 +65,7 @@ type cut struct {
 }
 
 func newSimulation(t *testing.T, without string) *simulation {
-	seedTables(t, 1)
+	seedTables(t)
 	skipSyncs(t)
 	return &simulation{t: t, rng: rand.New(rand.NewPCG(1, 2)), dir: t.TempDir(), without: without, sites: map[string]bool{}}
 }
@@ -236,8 +236,7 @@ func (l *life) durable(err error) error {
 func (l *life) open() (err error) {
 	_, statErr := os.Stat(l.disk.path)
 	if statErr != nil && l.rng.IntN(3) == 0 {
-		err = build(background, l.disk.path, &BuildOptions{Kind: KindTable, Capacity: 2, AutoGrow: true},
-			func(func(key, value []byte) error) error { return nil })
+		err = build(background, l.disk.path, &BuildOptions{Kind: KindTable, Capacity: 2, AutoGrow: true}, pairsSource(nil))
 		l.created = err == nil
 		return err
 	}

@@ -21,6 +21,9 @@ func publish(f *file.File) (err error) {
 	}
 	if old != nil {
 		defer func() { err = errors.Join(err, old.Close()) }()
+		if err := warnReaders(old); err != nil {
+			return err
+		}
 	}
 	if err := f.Publish(); err != nil {
 		return err
@@ -43,6 +46,20 @@ func lockDestination(path string) (*file.File, error) {
 		return nil, checkNoWriter(path)
 	}
 	return f, nil // any other error means that no writer could have opened it
+}
+
+// warnReaders makes those who follow a table look out for its replacement, as
+// its own writer does before a rename.
+func warnReaders(f *file.File) error {
+	if size, err := f.Size(); err != nil || size < slotsOffset {
+		return err
+	}
+	m, err := f.Map(slotsOffset)
+	if err != nil {
+		return err
+	}
+	v := view{path: f.Name(), data: m.Bytes()}
+	return errors.Join(v.guarded(func() error { boardOf(v.data).warnOfMove(); return nil }), m.Close())
 }
 
 func checkNoWriter(path string) error {

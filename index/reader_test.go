@@ -2,6 +2,7 @@ package index
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"io/fs"
 	"os"
@@ -72,7 +73,9 @@ func TestClosed(t *testing.T) {
 				done.Go(func() {
 					started.Done()
 					for {
-						if value, _, err := r.Get([]byte("9")); errors.Is(err, ErrClosed) {
+						value, _, getErr := r.Get([]byte("9"))
+						_, allErr := contents(r)
+						if err := cmp.Or(getErr, allErr); errors.Is(err, ErrClosed) {
 							return
 						} else if err != nil || string(value) != "v81" {
 							t.Errorf("got %q, %v", value, err)
@@ -112,8 +115,8 @@ func TestNothingLeaks(t *testing.T) {
 		for range 1000 {
 			r, err := Open(path, nil)
 			must(t, err)
-			for range r.All() {
-				must(t, r.Close())
+			for _, err := range r.All() {
+				must(t, errors.Join(err, r.Close()))
 				break
 			}
 			if table, err := OpenTable(path, nil); !errors.Is(err, ErrKind) {

@@ -118,7 +118,7 @@ func TestSalvageOfATableReplaysItsHistory(t *testing.T) {
 	report, err := Salvage(t.Context(), writeFile(t, path, data), dst)
 	must(t, err)
 	expectFile(t, dst, pairs{"a": "old", "returns": "2", "b": "3", "c": "4"})
-	if len(report.Lost) != 1 || report.Lost[0].Bytes != 13+14 {
+	if len(report.Lost) != 2 || report.Lost[0].Bytes != 13+14 || report.Lost[1].Bytes != 14+17+14 {
 		t.Errorf("lost %+v", report.Lost)
 	}
 }

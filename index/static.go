@@ -48,9 +48,9 @@ func newStatic(f *file.File, opts Options) (*Static, error) {
 	return s, nil
 }
 
-// FromBytes opens a static index that is already in memory, such as one from
-// go:embed. It does not copy data, which may have any alignment and must not
-// change while the index is open.
+// FromBytes opens a static index that is already in memory, such as an embedded
+// file. It does not copy data, which may have any alignment and must not change
+// while the index is open.
 func FromBytes(data []byte, opts *Options) (*Static, error) {
 	o, err := opts.resolve()
 	if err != nil {

@@ -117,7 +117,7 @@ func newTableReader(f *file.File, opts Options) (*Table, error) {
 // attach gives a read-only handle a view of what is at its path now.
 func (t *Table) attach() error {
 	for {
-		if replaced, err := t.file.Replaced(); err != nil {
+		if replaced, err := superseded(t.file); err != nil {
 			return err
 		} else if replaced {
 			f, _, err := openFile(file.Open, t.file.Path(), KindTable)

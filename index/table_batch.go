@@ -143,11 +143,13 @@ func (w *writer) apply(ctx context.Context, records []byte, count int) error {
 			}
 		}
 	}
+	w.view.board.batching().Store(1)
 	w.view.board.logged().Store(end)
 	if err := w.core.replay(context.Background(), &w.totals, end, end); err != nil {
 		return err
 	}
 	w.settle()
+	w.view.board.batching().Store(0)
 	return nil
 }
 

@@ -127,7 +127,8 @@ func (c core) replay(ctx context.Context, t *totals, floor, limit uint64) error 
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		for n = 0; n < groupSize; n++ {
+		n = 0
+		for n < groupSize {
 			b, shape := c.next(t, check)
 			if shape.Op == 0 {
 				break
@@ -135,6 +136,7 @@ func (c core) replay(ctx context.Context, t *totals, floor, limit uint64) error 
 			offsets[n], hashes[n] = t.end, c.hasher.sum(shape.Key(b))
 			homes[n] = 8 * c.slots.Home(hashes[n])
 			t.end += uint64(shape.Size)
+			n++
 		}
 		cpu.Prefetch(cpu.Bytes(c.slots), homes[:n])
 		for i, offset := range offsets[:n] {

@@ -131,13 +131,15 @@ func (w *writer) rewrite(ctx context.Context, capacity uint64, toUniversal bool)
 
 // replaceWith renames f over the table.
 func (w *writer) replaceWith(f *file.File) error {
+	if replaced, err := w.view.file.Replaced(); replaced || err != nil {
+		// The rename would destroy what is there now, or leave this table behind.
+		return errors.Join(named(w.view.path, errors.New("the table was moved or replaced while open for writing")), err)
+	}
 	if !file.ReplacesOpenFiles {
 		return w.stepAsideFor(f)
 	}
-	// Warn readers before the rename: a kill may come right after it.
 	b := w.view.board
-	b.moving().Store(1)
-	b.epoch().Bump()
+	b.warnOfMove()
 	err := f.Publish()
 	if err != nil {
 		b.moving().Store(0)
@@ -152,8 +154,10 @@ func (w *writer) stepAsideFor(f *file.File) error {
 	old := w.view
 	epoch := old.board.epoch().Load()
 	err := old.retire()
-	for !old.pins.Freed() {
-		time.Sleep(time.Millisecond)
+	for _, pins := range w.mapped {
+		for !pins.Freed() {
+			time.Sleep(time.Millisecond)
+		}
 	}
 	if err = errors.Join(err, old.file.Close()); err == nil {
 		if err = f.Publish(); err == nil {

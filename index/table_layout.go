@@ -52,11 +52,8 @@ func readTableHeader(r io.ReaderAt, path string) (h tableHeader, err error) {
 	intact := 0
 	for i := range uint64(2) {
 		raw, err := readHeader(r, int64(i)*blockSize)
-		if err != nil {
-			return h, err
-		}
-		if !raw.intact() {
-			continue
+		if err != nil || !raw.intact() {
+			continue // a copy that cannot be read is damaged too
 		}
 		if _, err := raw.kind(path); err != nil {
 			return h, err
@@ -71,7 +68,7 @@ func readTableHeader(r io.ReaderAt, path string) (h tableHeader, err error) {
 		}
 	}
 	if intact == 0 {
-		return h, corrupt(path, "header", 0, 2*blockSize, "checksum mismatch in both copies")
+		return h, corrupt(path, "header", 0, 2*blockSize, "neither copy can be read and passes its checksum")
 	}
 	h.Clean = h.Clean && intact == 2
 	return h, nil
@@ -87,8 +84,20 @@ func boardOf(data []byte) *board { return (*board)(cpu.Words(data[boardOffset:sl
 // slots are rebuilt, before a writer's first change, around a rename, on Close.
 func (b *board) epoch() *cpu.Word { return &b[0] }
 
-// moving is set while the writer renames a new file over this one.
+// moving holds movingMark while a new file is being renamed over this one.
 func (b *board) moving() *cpu.Word { return &b[1] }
+
+// movingMark is a value that damage is unlikely to make.
+const movingMark = 0x474E49564F4D // "MOVING"
+
+// warnOfMove comes before the rename, since a kill may come right after it.
+func (b *board) warnOfMove() {
+	b.moving().Store(movingMark)
+	b.epoch().Bump()
+}
+
+// batching is 1 while the slots hold part of a batch.
+func (b *board) batching() *cpu.Word { return &b[2] }
 
 // shifts counts shifted slots; see [probe.Slots.Remove].
 func (b *board) shifts() *cpu.Word { return &b[8] }

@@ -1,6 +1,7 @@
 package index
 
 import (
+	"bytes"
 	"context"
 
 	"github.com/hashidx/hashidx/file"
@@ -19,18 +20,18 @@ func salvageTable(ctx context.Context, f *file.File, m *file.Mapping, dst string
 	}
 	v := newTableView(f, m, h)
 	return v.guarded(func() error {
-		stretches, puts, err := v.soundStretches(ctx, report)
-		if err != nil {
+		survey := logSurvey{view: v, report: report}
+		if err := survey.run(ctx); err != nil {
 			return err
 		}
 		// With deletes lost, there may be more keys than the table ever held.
-		mirror, memory, err := v.mirror(probe.Count(puts))
+		mirror, memory, err := v.mirror(probe.Count(survey.puts))
 		if err != nil {
 			return err
 		}
 		defer func() { _ = memory.Close() }() // as in install
 		var t totals
-		for _, s := range stretches {
+		for _, s := range survey.sound {
 			t.end = s.from
 			if err := mirror.replay(ctx, &t, s.to, s.to); err != nil {
 				return err
@@ -45,42 +46,80 @@ func salvageTable(ctx context.Context, f *file.File, m *file.Mapping, dst string
 	})
 }
 
-// stretch is a range of the log that replays without error.
+// stretch is a range of the log.
 type stretch struct{ from, to uint64 }
 
-// soundStretches surveys the log, reports what lies between the stretches, and
-// counts the puts.
-func (v *tableView) soundStretches(ctx context.Context, report *SalvageReport) (list []stretch, puts uint64, err error) {
-	synced, size := v.board.synced(&v.header), uint64(len(v.log.Bytes))
-	var from, offset uint64
-	for offset < size {
-		if puts%256 == 0 && ctx.Err() != nil {
-			return nil, 0, ctx.Err()
+// logSurvey finds the stretches of a log that replay without error, and reports
+// what lies between them.
+type logSurvey struct {
+	view   *tableView
+	report *SalvageReport
+	synced uint64
+
+	sound []stretch
+	puts  uint64
+}
+
+func (s *logSurvey) run(ctx context.Context) error {
+	v := s.view
+	s.synced = v.header.Synced
+	_ = v.guarded(func() error { s.synced = v.board.synced(&v.header); return nil }) // else the header's will do
+	size := uint64(len(v.log.Bytes))
+	for from := uint64(0); from < size && ctx.Err() == nil; {
+		to := from
+		for to < size && s.readable(to) {
+			to = min(to+blockSize, size)
 		}
-		_, shape := v.log.At(offset, true)
+		if s.walk(ctx, from, to); to < size {
+			s.lose(to, min(to+blockSize, size))
+		}
+		from = to + blockSize
+	}
+	if size < s.synced {
+		s.lose(size, s.synced)
+	}
+	return ctx.Err()
+}
+
+// readable reports whether the disk can read the block at an offset.
+func (s *logSurvey) readable(offset uint64) bool {
+	return s.view.guarded(func() error { checksum(s.view.log.Bytes[offset:][:1]); return nil }) == nil
+}
+
+func (s *logSurvey) lose(from, to uint64) {
+	s.report.lose("log", s.view.logOffset+from, s.view.logOffset+to)
+}
+
+// walk surveys a range that can be read.
+func (s *logSurvey) walk(ctx context.Context, from, to uint64) {
+	log := record.Log{Bytes: s.view.log.Bytes[:to], Salt: s.view.log.Salt}
+	last, offset := to == uint64(len(s.view.log.Bytes)), from
+	for offset < to && (s.puts%256 != 0 || ctx.Err() == nil) {
+		_, shape := log.At(offset, true)
 		next, whole := offset+uint64(shape.Size), shape.Op != 0
 		after := offset // where to look for signs that the log goes on
 		if shape.Op == record.Batch {
-			end, sound := v.log.CheckBatch(offset)
+			end, sound := log.CheckBatch(offset)
 			whole, after = end == sound, end
 		}
 		if !whole {
-			if offset >= synced && v.log.Resync(after) == size {
-				break // not damage: the last write was cut off
+			if last && offset >= s.synced && log.Resync(ctx, after) == to {
+				// Most likely the last write was cut off, but damage looks the same.
+				if n := len(bytes.TrimRight(log.Bytes[offset:], "\x00")); n > 0 {
+					s.lose(offset, offset+uint64(n))
+				}
+				break
 			}
 			// Of a damaged batch, skip just the heading and keep what is sound.
 			if shape.Op == 0 {
-				next = v.log.Resync(offset)
-				report.lose("log", v.logOffset+offset, v.logOffset+next)
+				next = log.Resync(ctx, offset)
+				s.lose(offset, next)
 			}
-			list, from = append(list, stretch{from, offset}), next
+			s.sound, from = append(s.sound, stretch{from, offset}), next
 		} else if shape.Op == record.Put {
-			puts++
+			s.puts++
 		}
 		offset = next
 	}
-	if size < synced {
-		report.lose("log", v.logOffset+size, v.logOffset+synced)
-	}
-	return append(list, stretch{from, offset}), puts, nil
+	s.sound = append(s.sound, stretch{from, offset})
 }

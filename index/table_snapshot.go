@@ -1,7 +1,6 @@
 package index
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"math/bits"
@@ -15,7 +14,8 @@ import (
 // so their offsets are all that it needs.
 type snapshot struct {
 	view    *tableView
-	pin     *pin.Pin // nil if the view is kept mapped some other way
+	pin     *pin.Pin      // if the snapshot is what keeps the view mapped
+	copied  *file.Mapping // if it has its own copy of the log instead
 	core    core
 	end     uint64
 	offsets []uint64 // ascending
@@ -27,11 +27,11 @@ func (t *Table) snapshot(ctx context.Context) (s *snapshot, err error) {
 		if s, err = t.snapshotOf(ctx, v); err != nil {
 			return err
 		}
-		if file.ReplacesOpenFiles {
-			s.pin = v.pins.Acquire() // safe even if retired: use still holds one
-		} else {
-			// A pin would keep the table from growing for as long as a loop runs.
-			s.core.log.Bytes = bytes.Clone(s.core.log.Bytes[:s.end])
+		if !file.ReplacesOpenFiles {
+			return s.detach()
+		}
+		if s.pin = v.tryPin(); s.pin == nil {
+			return errStale
 		}
 		return nil
 	})
@@ -110,7 +110,26 @@ func radixSort(a []uint64, width int) []uint64 {
 	return a
 }
 
+// detach copies the log. On Windows a pin would keep the table from growing for
+// as long as a loop over it runs.
+func (s *snapshot) detach() error {
+	memory, err := file.Memory(int64(s.end) + 1)
+	if err != nil {
+		return named(s.view.path, err)
+	}
+	s.copied = memory
+	if err := s.view.guarded(func() error { copy(memory.Bytes(), s.core.log.Bytes[:s.end]); return nil }); err != nil {
+		s.release()
+		return err
+	}
+	s.core.log.Bytes = memory.Bytes()
+	return nil
+}
+
 func (s *snapshot) release() {
+	if s.copied != nil {
+		_ = s.copied.Close() // as in install
+	}
 	if s.pin != nil {
 		s.view.pins.Release(s.pin)
 	}

@@ -378,3 +378,37 @@ func TestBackupAndFreeze(t *testing.T) {
 		}
 	}
 }
+
+func TestRewriteSparesWhatTookThePath(t *testing.T) {
+	table, path := newTable(t, nil)
+	must(t, os.Rename(path, path+".old"))
+	if table.Compact(t.Context()) == nil {
+		t.Error("a table that had been moved came back")
+	}
+	buildAt(t, path, numbered(3), nil)
+	if table.Compact(t.Context()) == nil {
+		t.Error("it replaced another file")
+	}
+	expectFile(t, path, numbered(3))
+}
+
+// Its last writer may have been killed just after renaming it there.
+func TestSyncOfACleanTableCoversItsName(t *testing.T) {
+	path, synced := buildFile(t, numbered(3), &BuildOptions{Kind: KindTable}), false
+	defer intercept.Set(func(c intercept.Call, do func() error) error {
+		synced = synced || c.Op == intercept.SyncDir
+		return do()
+	})()
+	table, err := OpenTable(path, nil)
+	must(t, err)
+	if must(t, table.Sync()); !synced {
+		t.Error("the directory was not synced")
+	}
+	must(t, table.Close())
+}
+
+// Where prefetching is a real load, it must not stray past the end of the file.
+func TestGetManyOfAnEmptyLog(t *testing.T) {
+	table, _ := newTable(t, nil)
+	must(t, table.GetMany([][]byte{{1}}, func(int, []byte) error { return errors.New("found") }))
+}

@@ -65,8 +65,8 @@ func (c *verifier) run(ctx context.Context) error {
 	defer func() { _ = memory.Close() }() // as in install
 	c.mirror = mirror
 	if err := mirror.replay(ctx, &c.totals, end, end); errors.Is(err, ErrCorrupt) {
-		c.listBadRecords(err, end)
-		return nil
+		c.listBadRecords(ctx, err, end)
+		return ctx.Err()
 	} else if err != nil {
 		return err
 	}
@@ -110,7 +110,12 @@ func (c *verifier) checkHeaders() error {
 // that nothing but zeros follows the log.
 func (c *verifier) checkResting() error {
 	v := c.view
-	if !bytes.Equal(cpu.Bytes(v.board[:]), cpu.Bytes(restingBoard(&v.header, v.totals)[:])) {
+	want := restingBoard(&v.header, v.totals)
+	if v.board.moving().Load() == movingMark { // a build over it failed, or it has a hard link
+		want.moving().Store(movingMark)
+		want.epoch().Store(v.board.epoch().Load())
+	}
+	if !bytes.Equal(cpu.Bytes(v.board[:]), cpu.Bytes(want[:])) {
 		c.found.add(corrupt(v.path, "board", boardOffset, boardSize, "it disagrees with the header"))
 	}
 	buf := make([]byte, 64<<10)
@@ -131,7 +136,7 @@ func (c *verifier) checkResting() error {
 func allZero(b []byte) bool { return bytes.Count(b, []byte{0}) == len(b) }
 
 // listBadRecords notes each damaged stretch of the log, where replay met one.
-func (c *verifier) listBadRecords(first error, end uint64) {
+func (c *verifier) listBadRecords(ctx context.Context, first error, end uint64) {
 	log := c.file.log
 	log.Bytes = log.Bytes[:min(end, uint64(len(log.Bytes)))]
 	before := len(c.found)
@@ -140,7 +145,7 @@ func (c *verifier) listBadRecords(first error, end uint64) {
 			offset += uint64(shape.Size)
 			continue
 		}
-		next := log.Resync(offset)
+		next := log.Resync(ctx, offset)
 		c.found.add(corrupt(c.view.path, "log", c.file.logOffset+offset, next-offset, "records fail their checksums"))
 		offset = next
 	}

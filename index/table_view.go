@@ -3,6 +3,7 @@ package index
 import (
 	"context"
 	"errors"
+	"io/fs"
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/cpu"
@@ -122,18 +123,28 @@ func follow(f *file.File, opts Options) (*tableView, error) {
 	return nil, errors.Join(err, v.free())
 }
 
+// superseded reports whether a reader of f should move to another file. One that
+// is merely removed stays readable.
+func superseded(f *file.File) (bool, error) {
+	replaced, err := f.Replaced()
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	}
+	return replaced, err
+}
+
 var errChanging = errors.New("the file changed while it was being opened")
 
 // choose decides which slots to read. The epoch comes first: whatever would make
 // the choice wrong later raises it beforehand.
 func (v *tableView) choose() (err error) {
 	v.epoch = v.board.epoch().Load()
-	moving := v.board.moving().Load() != 0
+	v.moving = v.board.moving().Load() == movingMark
 	announced, err := v.file.Announced()
 	if err != nil {
 		return err
 	}
-	if replaced, err := v.file.Replaced(); err != nil {
+	if replaced, err := superseded(v.file); err != nil {
 		return err
 	} else if replaced {
 		return errChanging
@@ -145,7 +156,6 @@ func (v *tableView) choose() (err error) {
 	if h != v.header {
 		return errChanging
 	}
-	v.moving = moving && announced
 	switch {
 	case h.Clean:
 	case announced:
@@ -171,10 +181,16 @@ func (v *tableView) outdated() bool {
 	if v.board.epoch().Load() != v.epoch {
 		return true
 	}
+	if v.live && v.board.batching().Load() != 0 {
+		// A writer that died here has left half a batch in the slots.
+		if announced, _ := v.file.Announced(); !announced {
+			return true
+		}
+	}
 	if !v.moving {
 		return false
 	}
-	replaced, err := v.file.Replaced()
+	replaced, err := superseded(v.file)
 	return replaced || err != nil
 }
 
@@ -215,7 +231,7 @@ func (v *tableView) findGroup(keys [][]byte, values *[groupSize][]byte) error {
 		_, slot := v.slots.Seek(v.slots.Start(hashes[i]))
 		lines[2*i], lines[2*i+1] = slot.Offset(), slot.Offset()+reach
 	}
-	cpu.Prefetch(v.log.Bytes, lines[:2*len(keys)])
+	cpu.Prefetch(v.log.Bytes[:min(end, uint64(len(v.log.Bytes)))], lines[:2*len(keys)])
 
 	var m match
 	for i, key := range keys {

@@ -5,10 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"sync"
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/cpu"
+	"github.com/hashidx/hashidx/index/internal/pin"
 )
 
 // writer is the part of a Table that changes the file. This file has its life
@@ -22,6 +24,9 @@ type writer struct {
 	header tableHeader
 	totals totals
 	room   uint64 // the log can reach this far without reserving more
+
+	// mapped has the pins of each view that may still be mapped.
+	mapped []*pin.Count
 
 	// failed is set when the file may no longer be what the writer thinks it is.
 	failed error
@@ -54,6 +59,7 @@ func (w *writer) adopt(v *tableView) {
 }
 
 func (w *writer) setView(v *tableView) {
+	w.mapped = append(slices.DeleteFunc(w.mapped, (*pin.Count).Freed), v.pins)
 	w.view, w.core = v, v.checked()
 	w.table.install(v)
 }
@@ -62,6 +68,10 @@ func (w *writer) setView(v *tableView) {
 func openTableWriter(f *file.File, opts Options) (*Table, error) {
 	h, err := readTableHeader(f, f.Name())
 	if err != nil {
+		return nil, err
+	}
+	// The last writer may have been killed between a rename and this sync.
+	if err := f.SyncDir(); err != nil {
 		return nil, err
 	}
 	v, err := mapTable(f, h, opts)
@@ -119,7 +129,7 @@ func (w *writer) clearTail() error {
 		tail = tail[n:]
 	}
 	// Even if all was zeros: a recovery before this one may have been killed here.
-	return w.view.mapping.Sync(w.view.span(w.totals.end, w.room))
+	return w.view.syncLog(w.totals.end, w.room)
 }
 
 // span turns a range of the log into a range of the file.
@@ -142,11 +152,7 @@ func (w *writer) begin() error {
 
 func (w *writer) markUnclean() error {
 	w.header.Clean = false
-	if err := w.writeHeader(); err != nil {
-		return err
-	}
-	// The last writer may have been killed between a rename and this sync.
-	return w.view.file.SyncDir()
+	return w.writeHeader()
 }
 
 // goLive tells readers, here and then elsewhere, to follow the board.

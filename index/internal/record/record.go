@@ -6,7 +6,7 @@
 //	[CRC of the two lengths u32]
 //	key, value
 //
-// The first CRC covers the rest of the record, starting from a value that mixes
+// The first CRC covers the rest of the record. Both start from a value that mixes
 // the file's salt with the record's offset. So a record is valid in one place
 // only: not in another file, and not inside a value.
 //
@@ -15,6 +15,7 @@
 package record
 
 import (
+	"context"
 	"encoding/binary"
 	"hash/crc32"
 	"math/bits"
@@ -67,29 +68,46 @@ func uvarintLen(n int) int { return (bits.Len(uint(n)|1) + 6) / 7 }
 // Append appends a record that is not yet sealed.
 func Append(dst []byte, op Op, key, value []byte) []byte {
 	dst = append(dst, 0, 0, 0, 0)
-	lengths := len(dst)
 	dst = binary.AppendUvarint(dst, uint64(len(key))<<2|uint64(op))
 	dst = binary.AppendUvarint(dst, uint64(len(value)))
 	if len(key)+len(value) >= longRecord {
-		dst = binary.LittleEndian.AppendUint32(dst, crc32.Checksum(dst[lengths:], castagnoli))
+		dst = append(dst, 0, 0, 0, 0)
 	}
 	return append(append(dst, key...), value...)
 }
 
 // Seal makes a record valid at one offset of the log that has the salt.
 func Seal(record []byte, salt, offset uint64) {
-	binary.LittleEndian.PutUint32(record, sum(record, salt, offset))
+	if len(record) > longRecord {
+		if lengths, crc := longLengths(record); crc != nil {
+			binary.LittleEndian.PutUint32(crc, sum(lengths, salt, offset))
+		}
+	}
+	binary.LittleEndian.PutUint32(record, sum(record[4:], salt, offset))
 }
 
 // Sealed reports whether a record is valid at that offset.
 func Sealed(record []byte, salt, offset uint64) bool {
-	return binary.LittleEndian.Uint32(record) == sum(record, salt, offset)
+	if len(record) > longRecord {
+		if lengths, crc := longLengths(record); crc != nil && binary.LittleEndian.Uint32(crc) != sum(lengths, salt, offset) {
+			return false
+		}
+	}
+	return binary.LittleEndian.Uint32(record) == sum(record[4:], salt, offset)
+}
+
+// longLengths returns the lengths of a record and their own CRC, if they have one.
+func longLengths(record []byte) (lengths, crc []byte) {
+	if s := Parse(record); s.Size-s.key >= longRecord {
+		return record[4 : s.key-4], record[s.key-4 : s.key]
+	}
+	return nil, nil
 }
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-func sum(record []byte, salt, offset uint64) uint32 {
-	return crc32.Update(uint32((salt+offset)*0x9E3779B97F4A7C15>>32), castagnoli, record[4:])
+func sum(b []byte, salt, offset uint64) uint32 {
+	return crc32.Update(uint32((salt+offset)*0x9E3779B97F4A7C15>>32), castagnoli, b)
 }
 
 // Parse returns the shape of the record at the start of b, or the zero Shape if
@@ -122,7 +140,7 @@ func parseLong(b []byte) (tag, valueLen uint64, at int) {
 	if at += n; tag>>2+valueLen < longRecord {
 		return tag, valueLen, at
 	}
-	if len(b) < at+4 || binary.LittleEndian.Uint32(b[at:]) != crc32.Checksum(b[4:at], castagnoli) {
+	if len(b) < at+4 {
 		return 0, 0, 0
 	}
 	return tag, valueLen, at + 4
@@ -168,9 +186,9 @@ func (l *Log) CheckBatch(offset uint64) (end, sound uint64) {
 }
 
 // Resync returns the first offset, from the one given, that has a sound record,
-// or else the length of the log.
-func (l *Log) Resync(offset uint64) uint64 {
-	for ; offset < uint64(len(l.Bytes)); offset++ {
+// or else the length of the log. It gives up likewise if ctx ends.
+func (l *Log) Resync(ctx context.Context, offset uint64) uint64 {
+	for ; offset < uint64(len(l.Bytes)) && (offset%64 != 0 || ctx.Err() == nil); offset++ {
 		if _, s := l.At(offset, true); s.Op != 0 {
 			return offset
 		}

@@ -2,6 +2,7 @@ package record
 
 import (
 	"bytes"
+	"encoding/binary"
 	"testing"
 )
 
@@ -18,17 +19,26 @@ func TestRoundTripAtEachWidth(t *testing.T) {
 			if Sealed(b, log.Salt+1, 3) || Sealed(b, log.Salt, 4) || Parse(b[:len(b)-1]).Op != 0 {
 				t.Fatalf("lengths %d and %d: valid under another salt, elsewhere, or cut short", keyLen, valueLen)
 			}
-			if log.Resync(0) != 3 {
-				t.Fatalf("lengths %d and %d: Resync gave %d", keyLen, valueLen, log.Resync(0))
+			if log.Resync(t.Context(), 0) != 3 {
+				t.Fatalf("lengths %d and %d: Resync gave %d", keyLen, valueLen, log.Resync(t.Context(), 0))
 			}
 		}
 	}
 }
 
-func TestZerosAndDamagedLongLengthsAreNoRecord(t *testing.T) {
-	long := Append(nil, Put, nil, make([]byte, 5001))
-	long[5]--
-	if Parse(make([]byte, 100)).Op != 0 || Parse(long).Op != 0 {
+func TestZerosAreNoRecord(t *testing.T) {
+	if Parse(make([]byte, 100)).Op != 0 {
 		t.Error("parsed")
+	}
+}
+
+// Were its heading valid elsewhere, a value full of such headings would make
+// Resync quadratic.
+func TestLongLengthsAreSealedToo(t *testing.T) {
+	long := Append(nil, Put, nil, make([]byte, 5000))
+	Seal(long, 9, 0)
+	binary.LittleEndian.PutUint32(long, sum(long[4:], 9, 1))
+	if Sealed(long, 9, 1) {
+		t.Error("the lengths are valid at another offset")
 	}
 }
