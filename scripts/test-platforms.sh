@@ -19,6 +19,18 @@ test_under_qemu() (
 	test_library -exec "$1"
 )
 
+# Some kernels are built without support for 32-bit programs. Go's runtime
+# crashes under qemu-i386, so there arm stands in as the 32-bit platform.
+test_386() {
+	if go test -run '^$' ./hash 2>&1 | grep -q 'exec format error'; then
+		echo "this kernel cannot run 386 programs; testing arm in its place"
+		select_platform linux/arm
+		test_under_qemu qemu-arm
+	else
+		test_library
+	fi
+}
+
 test_under_wine() (
 	need wine wineserver x86_64-w64-mingw32-gcc
 	export WINEPREFIX="$tmp/wine" WINEDEBUG=-all WINEDLLOVERRIDES='mscoree,mshtml='
@@ -28,8 +40,11 @@ test_under_wine() (
 	trap 'wineserver --kill; wineserver --wait' EXIT
 	trap 'exit 130' HUP INT TERM
 	wine wineboot --init >"$tmp/wineboot.log" 2>&1 || fail "wineboot: $(cat "$tmp/wineboot.log")"
+	printf '{"Replace": {"%s": "%s"}}' "$(go env GOROOT)/src/internal/syscall/windows/wine.go" \
+		"$root/scripts/testdata/wine_delete.go" >"$tmp/overlay.json"
 	x86_64-w64-mingw32-gcc -shared -o "$WINEPREFIX/drive_c/windows/system32/bcryptprimitives.dll" \
-		scripts/testdata/bcryptprimitives.c -ladvapi32 && test_library -exec wine
+		scripts/testdata/bcryptprimitives.c -ladvapi32 &&
+		test_library -exec wine -overlay "$tmp/overlay.json"
 )
 
 test_under_wasi() (
@@ -45,7 +60,7 @@ failed=
 for platform; do
 	select_platform "$platform"
 	case $platform in
-	linux/386) test_library ;;
+	linux/386) test_386 ;;
 	linux/arm64) test_under_qemu qemu-aarch64 ;;
 	linux/*) test_under_qemu "qemu-$GOARCH" ;;
 	windows/amd64) test_under_wine ;;
