@@ -152,14 +152,19 @@ func TestBuilderMovesToUniversal(t *testing.T) {
 	})
 }
 
-// The default seed is public, so keys can be chosen to fall in one bucket.
-func TestCrowdedBucketIsRedrawn(t *testing.T) {
+// crowdedPairs fall in one bucket under the default seed, which anyone can know.
+func crowdedPairs() pairs {
 	want, h := pairs{}, hash.NewHybrid(0)
 	for i := 0; len(want) < 300; i++ {
 		if key := strconv.Itoa(i); bits.LeadingZeros64(h.Sum([]byte(key))) >= 10 {
 			want[key] = "v"
 		}
 	}
+	return want
+}
+
+func TestCrowdedBucketIsRedrawn(t *testing.T) {
+	want := crowdedPairs()
 	for _, scheme := range schemes {
 		r := openReader(t, buildFile(t, want, &BuildOptions{Scheme: scheme}))
 		expect(t, r, want)
