@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"math/bits"
 	"slices"
+
+	"github.com/hashidx/hashidx/index/internal/cpu"
 )
 
 // Entry is a record in a [Group].
@@ -50,6 +52,18 @@ type Group struct {
 
 // Record returns the key and value of an entry.
 func (g *Group) Record(e Entry) (key, value []byte) { return decode(g.records[e.at:]) }
+
+// Prefetch asks for the records of the entries at the given positions, of which
+// there may be 32. A position that is out of range is skipped.
+func (g *Group) Prefetch(entries []Entry, positions []uint32) {
+	lines := make([]uint64, 0, 64)
+	for _, i := range positions {
+		if uint64(i) < uint64(len(entries)) {
+			lines = append(lines, uint64(entries[i].at), uint64(entries[i].at)+48)
+		}
+	}
+	cpu.Prefetch(g.records, lines)
+}
 
 // Load fills g with the records whose hashes start with the n bits of prefix.
 func (g *Group) Load(s *Spool, prefix uint64, n int) error {

@@ -12,6 +12,8 @@ import (
 	"encoding/binary"
 	"io"
 	"slices"
+
+	"github.com/hashidx/hashidx/index/internal/cpu"
 )
 
 // ShardBits is how many bits of the hash pick a shard.
@@ -76,6 +78,9 @@ func (s *Spool) Add(key, value []byte, ordinal uint64) error {
 	binary.LittleEndian.PutUint32(record[8:], uint32(len(value)))
 	copy(record[headerSize:], key)
 	copy(record[headerSize+len(key):], value)
+	// Have the lines ready for the shard's next record. Otherwise the caller's
+	// next lock would wait for these stores to miss.
+	cpu.Prefetch(record[:cap(record)], []uint64{uint64(size) + 64, uint64(size) + 128})
 	s.bytes += int64(size)
 	if size > s.chunkSize {
 		return s.seal(shard) // or every shard could end up holding a huge tail
