@@ -144,7 +144,7 @@ func (f *File) Same(other *File) bool {
 }
 
 func (f *File) isAt(path string) (bool, error) {
-	there, err := os.Stat(path)
+	there, err := stat(path)
 	if err != nil {
 		return false, err
 	}

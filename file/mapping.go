@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"runtime"
+	"sync/atomic"
 
 	"github.com/edsrzf/mmap-go"
 
@@ -75,6 +77,48 @@ func (m *Mapping) Sync(from, to int64) error {
 	page := from &^ int64(os.Getpagesize()-1)
 	return m.file.sync(from, to, func() error { return syncMapped(m.file.os, m.data[page:to]) })
 }
+
+// Prefault readies the pages of a range for writing, in one call and not a fault
+// each. It is a hint, and promises nothing.
+func (m *Mapping) Prefault(from, to int64) {
+	from, to = max(from, 0)&^int64(os.Getpagesize()-1), min(to, int64(len(m.data)))
+	if from < to {
+		prefault(m.data[from:to])
+	}
+}
+
+// Revoke is like Close, but leaves the addresses reserved until m is garbage
+// collected. A goroutine that still reads them, and keeps m alive, gets a fault
+// and never some other mapping's bytes. Unless [Revocable], it is just Close.
+func (m *Mapping) Revoke() error {
+	if m.data == nil || !Revocable {
+		return m.Close()
+	}
+	_ = protect(m.data) // failing that, the file stays mapped until the collection
+	// The collector does not see the cost of a reservation, so keep count for it.
+	weight := int64(len(m.data)) + revokedLimit/4096
+	runtime.AddCleanup(m, func(data mmap.MMap) {
+		_ = data.Unmap() // nobody is left to tell
+		revoked.Add(-weight)
+	}, m.data)
+	if total := revoked.Add(weight); total/revokedLimit != (total-weight)/revokedLimit {
+		go runtime.GC()
+	}
+	if m.data = nil; m.file == nil {
+		return nil
+	}
+	return m.file.release()
+}
+
+// revoked is the address space that awaits collection. Each revokedLimit of it,
+// or 4,096 mappings, brings a collection forward.
+var revoked atomic.Int64
+
+const revokedLimit = 4 << 40
+
+// Revocable reports whether [Mapping.Revoke] protects late readers. It does on
+// 64-bit Unix systems.
+const Revocable = mapsPastEnd && math.MaxInt > math.MaxInt32
 
 // Close unmaps. A second Close does nothing.
 func (m *Mapping) Close() error {

@@ -44,6 +44,10 @@ func adviseHuge(memory []byte) {
 	_ = unix.Madvise(memory, unix.MADV_HUGEPAGE) // a hint
 }
 
+func prefault(pages []byte) {
+	_ = unix.Madvise(pages, unix.MADV_POPULATE_WRITE) // a hint
+}
+
 // renameNew prefers renameat2, which works where hard links do not.
 func renameNew(from, to string) error {
 	err := unix.Renameat2(unix.AT_FDCWD, from, unix.AT_FDCWD, to, unix.RENAME_NOREPLACE)

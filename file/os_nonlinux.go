@@ -10,3 +10,4 @@ import (
 func allocate(*os.File, int64, int64) error { return errors.ErrUnsupported }
 func startSync(*os.File, int64, int64)      {}
 func adviseHuge([]byte)                     {}
+func prefault([]byte)                       {}

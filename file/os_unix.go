@@ -7,8 +7,10 @@ import (
 	"io/fs"
 	"os"
 	"syscall"
+	"unsafe"
 
 	"github.com/edsrzf/mmap-go"
+	"golang.org/x/sys/unix"
 )
 
 // ReplacesOpenFiles reports whether Publish can replace a file that is open or
@@ -23,6 +25,7 @@ const (
 var (
 	openFile = os.OpenFile
 	replace  = os.Rename
+	stat     = os.Stat
 )
 
 func nameTaken(err error, _ string) bool { return errors.Is(err, fs.ErrExist) }
@@ -53,6 +56,13 @@ func keepOwner(f *os.File, old fs.FileInfo) {
 	if st, ok := old.Sys().(*syscall.Stat_t); ok && f.Chown(int(st.Uid), int(st.Gid)) != nil {
 		_ = f.Chown(-1, int(st.Gid))
 	}
+}
+
+// protect puts inaccessible memory in the place of a mapping, in one step.
+func protect(data []byte) error {
+	const flags = unix.MAP_FIXED | unix.MAP_PRIVATE | unix.MAP_ANON
+	_, err := unix.MmapPtr(-1, 0, unsafe.Pointer(&data[0]), uintptr(len(data)), unix.PROT_NONE, flags)
+	return err
 }
 
 // retry repeats a system call that a signal interrupted.

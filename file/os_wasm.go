@@ -18,9 +18,11 @@ const (
 var (
 	openFile = os.OpenFile
 	replace  = os.Rename
+	stat     = os.Stat
 )
 
 func nameTaken(err error, _ string) bool { return errors.Is(err, fs.ErrExist) }
+func protect([]byte) error               { return errors.ErrUnsupported }
 func keepOwner(*os.File, fs.FileInfo)    {}
 func renameNew(_, _ string) error        { return errors.ErrUnsupported }
 func syncDir(string) error               { return errors.ErrUnsupported }

@@ -44,6 +44,17 @@ func openFile(path string, flag int, _ fs.FileMode) (*os.File, error) {
 	return os.NewFile(uintptr(h), path), nil
 }
 
+// stat goes through a handle. With os.Stat, os.SameFile would open the path later
+// and without sharing, and take a failure to do so for another file.
+func stat(path string) (fs.FileInfo, error) {
+	f, err := openFile(path, os.O_RDONLY, 0)
+	if err != nil {
+		return nil, err
+	}
+	info, err := f.Stat()
+	return info, errors.Join(err, f.Close())
+}
+
 // widePath converts an absolute path, lifting the limit of 260 characters.
 func widePath(path string) (*uint16, error) {
 	if len(path) >= 248 && !strings.HasPrefix(path, `\\?\`) {
@@ -85,6 +96,8 @@ func move(from, to string, flags uint32) error {
 
 // syncDir has nothing to do, since move writes through.
 func syncDir(string) error { return nil }
+
+func protect([]byte) error { return errors.ErrUnsupported }
 
 func keepOwner(*os.File, fs.FileInfo) {}
 

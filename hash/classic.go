@@ -3,6 +3,8 @@ package hash
 import (
 	"cmp"
 	"math/bits"
+
+	"github.com/hashidx/hashidx/internal/mix"
 )
 
 // ComponentSum adds up the bytes of a key.
@@ -84,9 +86,9 @@ func (d DotProduct) Sum(key []byte) uint64 {
 	return bits.Rem64(sumHi, sumLo, p)
 }
 
-// randomWord returns word i of the stream that seed starts, in constant time:
-// the state of a splitMix only ever advances by one fixed step.
+// randomWord returns word i of the stream that seed starts, in constant time.
 func randomWord(seed, i uint64) uint64 {
-	s := splitMix(seed + i*splitMixStep)
-	return s.next()
+	s := mix.SplitMix(seed)
+	s.Skip(i)
+	return s.Next()
 }

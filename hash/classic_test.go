@@ -5,6 +5,8 @@ import (
 	"math"
 	"math/big"
 	"testing"
+
+	"github.com/hashidx/hashidx/internal/mix"
 )
 
 func TestSeedlessCodes(t *testing.T) {
@@ -33,15 +35,15 @@ func TestSeedlessCodes(t *testing.T) {
 func TestTabulationMatchesStoredTables(t *testing.T) {
 	const seed = 7
 	key := []byte("\x00tabulation\xff")
-	s := splitMix(seed)
-	want := s.next()
+	s := mix.SplitMix(seed)
+	want := s.Next()
 	for n := range key {
 		if got := (Tabulation{Seed: seed}).Sum(key[:n]); got != want {
 			t.Errorf("Sum(%q) = %#x, want %#x", key[:n], got, want)
 		}
 		var table [256]uint64
 		for c := range table {
-			table[c] = s.next()
+			table[c] = s.Next()
 		}
 		want ^= table[key[n]]
 	}
@@ -51,9 +53,9 @@ func TestDotProductMatchesBigArithmetic(t *testing.T) {
 	const seed = 7
 	key := bytes.Repeat([]byte("\xff\x00dot"), 200)
 	for prime, p := range map[uint64]uint64{0: mersenne61, 1: 1, 257: 257, math.MaxUint64 - 58: math.MaxUint64 - 58} {
-		s, want := splitMix(seed), new(big.Int)
+		s, want := mix.SplitMix(seed), new(big.Int)
 		for _, c := range key {
-			want.Add(want, mulAdd(wide(scale(s.next(), p)), uint64(c)+1, wide(0)))
+			want.Add(want, mulAdd(wide(scale(s.Next(), p)), uint64(c)+1, wide(0)))
 		}
 		want.Mod(want, wide(p))
 		if got := (DotProduct{Seed: seed, Prime: prime}).Sum(key); got != want.Uint64() {

@@ -5,6 +5,8 @@ import (
 	"math/bits"
 
 	"github.com/cespare/xxhash/v2"
+
+	"github.com/hashidx/hashidx/internal/mix"
 )
 
 // XXH64 returns the XXH64 hash of key under seed.
@@ -17,44 +19,32 @@ func XXH64(key []byte, seed uint64) uint64 {
 
 // Hybrid is the default hash of index files, where it goes by the name xxh64.
 // Keys over 32 bytes get [XXH64]. Shorter keys get two or three wide
-// multiplications, with no branch on the length from 4 to 16 bytes.
+// multiplications.
 //
 // It spreads ordinary keys as chance would, but guarantees nothing: there are
 // sets of long keys that collide under practically every seed.
 type Hybrid struct {
-	seed uint64
-	k    [4]uint64
+	seed  uint64
+	mixer mix.Mixer
 }
 
 // NewHybrid returns the function that seed selects.
-func NewHybrid(seed uint64) *Hybrid {
-	s := splitMix(seed)
-	return &Hybrid{seed: seed, k: [4]uint64{s.next(), s.next(), s.next(), s.next()}}
-}
+func NewHybrid(seed uint64) *Hybrid { return &Hybrid{seed, mix.NewMixer(seed)} }
 
 // Sum returns the hash of key.
 func (h *Hybrid) Sum(key []byte) uint64 {
 	le := binary.LittleEndian
 	var a, b uint64
 	switch n := len(key); {
-	case n >= 4 && n <= 16:
-		// Four overlapping reads cover every length in this range.
-		mid := n >> 3 << 2
-		a = uint64(le.Uint32(key))<<32 | uint64(le.Uint32(key[mid:]))
-		b = uint64(le.Uint32(key[n-4:]))<<32 | uint64(le.Uint32(key[n-4-mid:]))
+	case mix.Short(n):
+		a, b = mix.Words(key)
 	case n > 32:
 		return XXH64(key, h.seed)
 	case n > 16:
-		a = le.Uint64(key[n-16:])
-		b = le.Uint64(key[n-8:]) ^ fold(le.Uint64(key)^h.k[2], le.Uint64(key[8:])^h.k[3])
+		hi, lo := bits.Mul64(le.Uint64(key)^h.mixer[2], le.Uint64(key[8:])^h.mixer[3])
+		a, b = le.Uint64(key[n-16:]), le.Uint64(key[n-8:])^hi^lo
 	case n > 0:
 		a = uint64(key[0])<<16 | uint64(key[n/2])<<8 | uint64(key[n-1])
 	}
-	hi, lo := bits.Mul64(a^h.k[0], b^h.k[1])
-	return fold(lo^h.k[2]^uint64(len(key)), hi^h.k[3])
-}
-
-func fold(a, b uint64) uint64 {
-	hi, lo := bits.Mul64(a, b)
-	return hi ^ lo
+	return h.mixer.Mix(a, b, len(key))
 }

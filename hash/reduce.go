@@ -1,6 +1,10 @@
 package hash
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"github.com/hashidx/hashidx/internal/mix"
+)
 
 // Division reduces a code to its remainder.
 //
@@ -27,8 +31,8 @@ type CarterWegman struct {
 
 // NewCarterWegman returns the function that seed selects.
 func NewCarterWegman(seed uint64) CarterWegman {
-	s := splitMix(seed)
-	return CarterWegman{aMinus1: s.next() % (mersenne61 - 1), b: s.next() % mersenne61}
+	s := mix.SplitMix(seed)
+	return CarterWegman{aMinus1: s.Next() % (mersenne61 - 1), b: s.Next() % mersenne61}
 }
 
 // Reduce returns a number below m, or 0 if m is 0.
@@ -49,8 +53,8 @@ type MultiplyShift struct {
 
 // NewMultiplyShift returns the function that seed selects.
 func NewMultiplyShift(seed uint64) MultiplyShift {
-	s := splitMix(seed)
-	return MultiplyShift{a: s.next()}
+	s := mix.SplitMix(seed)
+	return MultiplyShift{a: s.Next()}
 }
 
 // Reduce returns a number below m, or 0 if m is 0.
@@ -70,8 +74,8 @@ type MultiplyAddShift struct {
 
 // NewMultiplyAddShift returns the function that seed selects.
 func NewMultiplyAddShift(seed uint64) MultiplyAddShift {
-	s := splitMix(seed)
-	return MultiplyAddShift{aHi: s.next(), aLo: s.next(), bHi: s.next(), bLo: s.next()}
+	s := mix.SplitMix(seed)
+	return MultiplyAddShift{aHi: s.Next(), aLo: s.Next(), bHi: s.Next(), bLo: s.Next()}
 }
 
 // Reduce returns a number below m, or 0 if m is 0.

@@ -3,6 +3,8 @@ package hash
 import (
 	"encoding/binary"
 	"math/bits"
+
+	"github.com/hashidx/hashidx/internal/mix"
 )
 
 // mersenne61 is the prime 2^61-1.
@@ -23,11 +25,11 @@ type Universal struct {
 
 // NewUniversal returns the function that seed selects.
 func NewUniversal(seed uint64) *Universal {
-	s := splitMix(seed)
-	u := &Universal{point: s.next() % mersenne61}
+	s := mix.SplitMix(seed)
+	u := &Universal{point: s.Next() % mersenne61}
 	for i := range u.tables {
 		for j := range u.tables[i] {
-			u.tables[i][j] = s.next()
+			u.tables[i][j] = s.Next()
 		}
 	}
 	return u

@@ -33,9 +33,7 @@ type child struct {
 }
 
 func startChild(t *testing.T, role string, args ...string) *child {
-	if os.Getenv("HASHIDX_TEST_EMULATED") != "" {
-		t.Skip("an emulated binary cannot start itself")
-	}
+	skipIfEmulated(t, "an emulated binary cannot start itself")
 	self, err := os.Executable()
 	must(t, err)
 	cmd := exec.Command(self, args...)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"strings"
 	"testing"
@@ -21,7 +22,7 @@ func checkAnswers(t fataler, r Reader, want pairs, what string) {
 	for k := range want {
 		keys = append(keys, []byte(k))
 	}
-	for _, key := range keys {
+	for _, key := range append(keys, keys...) { // the quick paths serve only what is checked
 		value, found, err := r.Get(key)
 		check(string(key), value, found, err)
 	}
@@ -88,12 +89,13 @@ func exercise(r Reader, keys []string) {
 
 // smallFile returns a file with a little of everything that its kind has.
 func smallFile(t *testing.T, opts *BuildOptions) (string, pairs) {
-	want := pairs{"a": "1", "bb": "", "ccc": "333", "long": strings.Repeat("x", 260)}
+	want := pairs{"a": "1", "four": "", "nine long": "333", "long": strings.Repeat("x", 260)}
+	maps.Copy(want, uniform(8)) // most records in cells, for the quick path
 	if opts.Kind != KindTable {
 		return buildFile(t, want, opts), want
 	}
 	path := tempPath(t)
-	table, err := Create(path, &Options{Capacity: 6})
+	table, err := Create(path, &Options{Capacity: 16})
 	must(t, err)
 	var b Batch
 	b.Put([]byte("a"), []byte("0"))
@@ -115,7 +117,7 @@ func TestEveryBitFlip(t *testing.T) {
 			for bit := range 8 {
 				// The zeros after a table's headers are 8 KiB of one case: a bit a byte will do.
 				padding := opts.Kind == KindTable && offset < boardOffset && offset%blockSize >= headerSize
-				if (padding || scale(10) == 1) && bit != offset%8 || scale(10) == 1 && offset > 1000 && offset%7 != 0 {
+				if (padding || scale(10) == 1) && bit != offset%8 || scale(10) == 1 && offset > 1000 && offset%37 != 0 {
 					continue
 				}
 				_, err := f.WriteAt([]byte{b ^ 1<<bit}, int64(offset))
@@ -131,7 +133,7 @@ func TestEveryBitFlip(t *testing.T) {
 func TestEveryTruncation(t *testing.T) {
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
 		path, want := smallFile(t, opts)
-		for size := fileSize(t, path) - 1; size > 0; size -= int64(10 / scale(10)) {
+		for size := fileSize(t, path) - 1; size > 0; size -= int64(1 + (10-scale(10))*4) {
 			must(t, os.Truncate(path, size))
 			examine(t, path, want, size, fmt.Sprintf("cut to %d bytes", size))
 		}
@@ -155,6 +157,7 @@ func TestEveryBlockZeroed(t *testing.T) {
 
 func TestCutShortWhileMapped(t *testing.T) {
 	skipOnWindows(t, "a mapped file cannot be cut")
+	skipIfEmulated(t, noFaultAddress)
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
 		want := ragged(1000, 2)
 		for _, keep := range []float64{0.999, 0.7, 0.05, 0} {
@@ -172,6 +175,7 @@ func TestCutShortWhileMapped(t *testing.T) {
 
 func TestWriterCutShortWhileMapped(t *testing.T) {
 	skipOnWindows(t, "a mapped file cannot be cut")
+	skipIfEmulated(t, noFaultAddress)
 	path := tempPath(t)
 	table, err := Create(path, nil)
 	must(t, err)

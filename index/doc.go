@@ -21,6 +21,7 @@ package index
 //   partition  the keys that share the top bits of their hash
 //   bucket     a few keys of a partition, with one pilot
 //   pilot      the byte that picks the function from a bucket's keys to slots
+//   filter     a Bloom filter that turns away most absent keys
 //   cell       the bytes of a slot: a record, or a pointer to the overflow area
 //   block      4 KiB of the file, with one checksum
 //

@@ -1,12 +1,16 @@
 package index
 
-import "github.com/hashidx/hashidx/hash"
+import (
+	"github.com/hashidx/hashidx/hash"
+	"github.com/hashidx/hashidx/internal/mix"
+)
 
 // hasher is a file's hash function. It is not an interface or a func, since
 // passing a key through either would force the caller's key onto the heap.
 type hasher struct {
 	hybrid    hash.Hybrid
-	special   bool // one of the next two applies instead
+	mixer     mix.Mixer // hybrid's own, for short keys
+	special   bool      // one of the next two applies instead
 	universal *hash.Universal
 	constant  *uint64
 }
@@ -15,7 +19,7 @@ type hasher struct {
 var forcedHash *uint64
 
 func newHasher(family HashFamily, seed uint64) hasher {
-	h := hasher{hybrid: *hash.NewHybrid(seed), constant: forcedHash}
+	h := hasher{hybrid: *hash.NewHybrid(seed), mixer: mix.NewMixer(seed), constant: forcedHash}
 	if family == HashUniversal {
 		h.universal = hash.NewUniversal(seed)
 	}
@@ -25,6 +29,9 @@ func newHasher(family HashFamily, seed uint64) hasher {
 
 func (h *hasher) sum(key []byte) uint64 {
 	switch {
+	case !h.special && mix.Short(len(key)): // saves a call
+		a, b := mix.Words(key)
+		return h.mixer.Mix(a, b, len(key))
 	case !h.special:
 		return h.hybrid.Sum(key)
 	case h.constant != nil:

@@ -289,3 +289,11 @@ func skipOnWindows(t *testing.T, why string) {
 		t.Skip(why)
 	}
 }
+
+func skipIfEmulated(t *testing.T, why string) {
+	if os.Getenv("HASHIDX_TEST_EMULATED") != "" {
+		t.Skip(why)
+	}
+}
+
+const noFaultAddress = "qemu does not pass on the address of a fault"

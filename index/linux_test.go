@@ -106,6 +106,7 @@ func TestStoppedWriterHangsNoReader(t *testing.T) {
 
 // A page without access stands in for a sector that the disk cannot read.
 func TestSalvagePastAnUnreadableBlock(t *testing.T) {
+	skipIfEmulated(t, noFaultAddress)
 	all := numbered(5000)
 	path, dst := buildFile(t, all, &BuildOptions{Kind: KindTable}), tempPath(t)
 	where := extents(t, path, all)

@@ -25,7 +25,7 @@ const (
 type Scheme string
 
 const (
-	// SchemeCompact takes about three bits a key and fills 99% of its slots.
+	// SchemeCompact takes about three bits a key and fills 98% of its slots.
 	SchemeCompact Scheme = "compact"
 	// SchemeFKS is the classic of Fredman, Komlós and Szemerédi. It takes about
 	// two slots a key, and is larger and slower.

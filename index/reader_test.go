@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"runtime"
+	"runtime/debug"
 	"strconv"
 	"strings"
 	"sync"
@@ -249,4 +251,77 @@ func TestLengthLimits(t *testing.T) {
 	must(t, b.Finish(t.Context()))
 	expectFile(t, path, want)
 	expect(t, table, want)
+}
+
+// Every length of key and value around the edges of the quick paths, with those
+// paths and without.
+func TestQuickAndPlainPathsAgree(t *testing.T) {
+	skipSyncs(t)
+	defer func() { noQuickPath = false }()
+	eachKind(t, func(t *testing.T, opts *BuildOptions) {
+		for _, valueLen := range []int{0, 1, 7, 8, 9, 15, 16, 32, 33, 127, 128} {
+			for _, keyLen := range []int{3, 4, 7, 8, 9, 16, 17, 24, 25, 31, 32, 33} {
+				want := pairs{strings.Repeat("\x00", keyLen): strings.Repeat("\x00", valueLen)}
+				for i := range keyLen { // keys that differ in one byte
+					want[strings.Repeat("k", i)+"K"+strings.Repeat("k", keyLen-i-1)] = fmt.Sprintf("%0200d", i*7919)[200-valueLen:]
+				}
+				if keyLen%2 == 1 {
+					want["vary"] = "v"
+					delete(want, strings.Repeat("\x00", keyLen))
+				}
+				path := buildFile(t, want, opts)
+				for _, noQuickPath = range []bool{false, true} {
+					r := openReader(t, path)
+					expect(t, r, want)
+					for _, key := range []string{strings.Repeat("\x00", keyLen), strings.Repeat("k", keyLen)} {
+						_, present := want[key]
+						if found, err := r.Has([]byte(key)); found != present || err != nil {
+							t.Fatalf("Has(%q) = %v, %v", key, found, err)
+						}
+					}
+					must(t, r.Close())
+				}
+			}
+		}
+	})
+}
+
+func TestValueMayOverwriteItsKey(t *testing.T) {
+	eachKind(t, func(t *testing.T, opts *BuildOptions) {
+		want := uniform(100)
+		r := openReader(t, buildFile(t, want, opts))
+		expect(t, r, want)
+		for key, value := range want {
+			buf := []byte(key)
+			if got, _, err := r.GetAppend(buf[:0], buf); string(got) != value || err != nil {
+				t.Fatalf("got %q, %v; want %q", got, err, value)
+			}
+		}
+	})
+}
+
+// A quick lookup holds no pin, so it may still be running when its view is freed.
+func TestQuickLookupInAFreedView(t *testing.T) {
+	eachKind(t, func(t *testing.T, opts *BuildOptions) {
+		r := openReader(t, buildFile(t, uniform(1000), opts))
+		expect(t, r, uniform(1000))
+		var quickGet func(dst, key []byte) int
+		switch r := r.(type) {
+		case *Static:
+			quickGet = r.current.Load().quickGet
+		case *Table:
+			quickGet = r.current.Load().quickGet
+		}
+		defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+		key := []byte{1, 7: 0}
+		if n := quickGet(nil, key); n != 4 && opts.Scheme != SchemeFKS {
+			t.Errorf("before Close: %d", n)
+		}
+		must(t, r.Close())
+		runtime.GC()
+		openReader(t, buildFile(t, uniform(1000), opts)) // would take the same addresses
+		if n := quickGet(nil, key); n != quickUnsure {
+			t.Errorf("after Close: %d", n)
+		}
+	})
 }

@@ -25,7 +25,7 @@ func extents(t *testing.T, path string, p pairs) map[string]Region {
 		case *Static:
 			v := r.current.Load()
 			var c []byte
-			at, c = v.cellAt(v.slot(v.route([]byte(key))))
+			at, c = v.cellAt(v.slot(v.route([]byte(key), v.hasher.sum([]byte(key)))))
 			if size = uint64(len(c)); v.cell.IsPointer(c) {
 				_, _, next, err := v.overflowRecord(cell.Pointer(c))
 				must(t, err)

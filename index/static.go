@@ -6,6 +6,7 @@ import (
 	"iter"
 	"path/filepath"
 	"runtime/debug"
+	"slices"
 	"sync/atomic"
 
 	"github.com/hashidx/hashidx/file"
@@ -98,13 +99,29 @@ func (s *Static) Get(key []byte) (value []byte, found bool, err error) {
 
 // GetAppend implements [Reader].
 func (s *Static) GetAppend(dst, key []byte) (value []byte, found bool, err error) {
+	if v := s.current.Load(); v != nil {
+		old := debug.SetPanicOnFault(true)
+		n := v.quickGet(dst, key)
+		switch debug.SetPanicOnFault(old); {
+		case n > cap(dst)-len(dst):
+			return s.GetAppend(slices.Grow(dst, n), key)
+		case n >= 0:
+			return dst[:len(dst)+n], true, nil
+		case n == quickMiss:
+			return dst, false, nil
+		}
+	}
+	return s.getAppend(dst, key)
+}
+
+func (s *Static) getAppend(dst, key []byte) (value []byte, found bool, err error) {
 	value = dst
 	v, p := s.pin()
 	if v == nil {
 		return dst, false, ErrClosed
 	}
 	defer v.leave(p, debug.SetPanicOnFault(true), &err)
-	stored, ok, err := v.find(key)
+	stored, ok, err := v.find(key, v.hasher.sum(key))
 	grown := append(dst, stored...) //nolint:gocritic // dst is the result if the file has changed
 	if v.changed() {
 		return dst, false, v.errChanged()
@@ -113,7 +130,16 @@ func (s *Static) GetAppend(dst, key []byte) (value []byte, found bool, err error
 }
 
 // Has implements [Reader].
-func (s *Static) Has(key []byte) (bool, error) { return s.View(key, nil) }
+func (s *Static) Has(key []byte) (bool, error) {
+	if v := s.current.Load(); v != nil {
+		old := debug.SetPanicOnFault(true)
+		n := v.quickGet(nil, key)
+		if debug.SetPanicOnFault(old); n != quickUnsure {
+			return n != quickMiss, nil
+		}
+	}
+	return s.View(key, nil)
+}
 
 // View implements [Reader].
 func (s *Static) View(key []byte, fn func(value []byte) error) (found bool, err error) {
@@ -122,7 +148,7 @@ func (s *Static) View(key []byte, fn func(value []byte) error) (found bool, err 
 		return false, ErrClosed
 	}
 	defer v.leave(p, debug.SetPanicOnFault(true), &err)
-	value, ok, err := v.find(key)
+	value, ok, err := v.find(key, v.hasher.sum(key))
 	if v.changed() {
 		return false, v.errChanged()
 	}
@@ -138,12 +164,7 @@ func (s *Static) GetMany(keys [][]byte, fn func(i int, value []byte) error) erro
 	if fn == nil {
 		return errNoCallback
 	}
-	return s.use(func(v *staticView) (err error) {
-		for i := 0; i < len(keys) && err == nil; i += groupSize {
-			err = v.findGroup(keys[i:min(i+groupSize, len(keys))], i, fn)
-		}
-		return err
-	})
+	return s.use(func(v *staticView) error { return v.getMany(keys, fn) })
 }
 
 // All implements [Reader].

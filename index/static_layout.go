@@ -11,18 +11,20 @@ import (
 
 // A static index is these regions, in order. docs/format.md has the detail.
 //
-//	header, checksums                  one CRC-32C for each block of the body
-//	directory, buckets, fingerprints   the body: the way to a slot ...
-//	cells, overflow                    ... and the records
-//	checksums, header                  again, for salvage
+//	header, checksums            one CRC-32C for each block of the body
+//	directory, filter, buckets   the body: the way to a slot ...
+//	cells, overflow              ... and the records
+//	checksums, header            again, for salvage
 type staticHeader struct {
 	Preamble         preamble
 	Keys             uint64
 	Partitions       uint64 // a power of two
+	FilterWords      uint64 // as many for each partition
 	Buckets          uint64
 	Slots            uint64
 	OverflowBytes    uint64
-	KeyLen, ValueLen int32 // or cell.Varies
+	ZeroSlot         uint64 // the one cell of zeros that is a record, or noSlot
+	KeyLen, ValueLen int32  // or cell.Varies
 	ChecksumsCRC     uint32
 	CellWidth        uint16
 	Scheme           uint8 // in schemes
@@ -35,9 +37,9 @@ type staticLayout struct {
 	fks        bool
 	bucketSize uint64
 
-	sumBytes                                          uint64
-	directory, buckets, fingerprints, cells, overflow uint64
-	bodyEnd, size                                     uint64
+	sumBytes                                    uint64
+	directory, filter, buckets, cells, overflow uint64
+	bodyEnd, size                               uint64
 }
 
 // maxCount bounds what a header may claim, so that no sum below overflows.
@@ -48,22 +50,22 @@ func newStaticLayout(h staticHeader) (l staticLayout, ok bool) {
 	l.staticHeader = h
 	l.cell, ok = cell.NewLayout(int(h.CellWidth), int(h.KeyLen), int(h.ValueLen))
 	if !ok || int(h.Scheme) >= len(schemes) || bits.OnesCount64(h.Partitions) != 1 || h.Keys > h.Slots ||
-		max(h.Partitions, h.Buckets, h.Slots, h.OverflowBytes) > maxCount {
+		h.FilterWords < h.Partitions || max(h.FilterWords, h.Buckets, h.Slots, h.OverflowBytes) > maxCount {
 		return l, false
 	}
 	l.bucketSize = 1
 	if l.fks = schemes[h.Scheme] == SchemeFKS; l.fks {
 		l.bucketSize = fksBucketSize
 	}
-	routes := h.Partitions*partitionSize + h.Buckets*l.bucketSize + h.Slots
+	routes := h.Partitions*partitionSize + 8*h.FilterWords + h.Buckets*l.bucketSize
 	cellBytes := h.Slots * uint64(h.CellWidth)
 	// Four spare checksums allow for padding and for partial blocks at the ends.
 	l.sumBytes = roundUp(4*((routes+cellBytes+h.OverflowBytes)/blockSize+4), partitionSize)
 
 	l.directory = headerSize + l.sumBytes
-	l.buckets = l.directory + h.Partitions*partitionSize
-	l.fingerprints = l.buckets + h.Buckets*l.bucketSize
-	l.cells = l.fingerprints + h.Slots
+	l.filter = l.directory + h.Partitions*partitionSize
+	l.buckets = l.filter + 8*h.FilterWords
+	l.cells = l.directory + routes
 	l.overflow = l.cells + cellBytes
 	if l.overflow+h.OverflowBytes > blockSize {
 		// No block holds both a record and the only way to find another.
@@ -103,8 +105,8 @@ func (l *staticLayout) sumOffset(block uint64) uint64 { return 4 * (block - l.di
 // regions lists the parts of the file. Padding counts toward the part before it.
 func (l *staticLayout) regions() []Region {
 	return regionsAt(
-		[]string{"header", "checksums", "directory", "buckets", "fingerprints", "cells", "overflow", "checksums copy", "header copy"},
-		0, headerSize, l.directory, l.buckets, l.fingerprints, l.cells, l.overflow, l.bodyEnd, l.size-headerSize, l.size)
+		[]string{"header", "checksums", "directory", "filter", "buckets", "cells", "overflow", "checksums copy", "header copy"},
+		0, headerSize, l.directory, l.filter, l.buckets, l.cells, l.overflow, l.bodyEnd, l.size-headerSize, l.size)
 }
 
 // nameRange names the regions that a range of bytes touches.
@@ -165,6 +167,34 @@ func appendFKSBucket(dst []byte, pilot uint8, keys, start uint32) []byte {
 	return binary.LittleEndian.AppendUint32(append(dst, pilot, uint8(keys)), start)
 }
 
-// fingerprint is the byte that a slot keeps of its key's hash. Zero is kept for
-// empty slots.
-func fingerprint(hash uint64) byte { return max(byte(hash), 1) }
+// The filter ends 99% of misses. It is a Bloom filter in which a hash has four
+// bits of one word. Unlike a fingerprint in the slot, that word is found without
+// the pilot, so a miss waits for memory once and not twice.
+const filterBitsPerKey = 12
+
+// filterWord returns the number of a hash's word.
+func (h *staticHeader) filterWord(hash uint64) uint64 {
+	word, _ := bits.Mul64(hash, h.FilterWords)
+	return word
+}
+
+// filterBits returns the bits that a hash sets in its word.
+func filterBits(hash uint64) uint64 {
+	return 1<<(hash%64) | 1<<(hash>>6%64) | 1<<(hash>>12%64) | 1<<(hash>>18%64)
+}
+
+// noSlot stands for none: where a route ends if its bucket is empty or out of
+// bounds, for one.
+const noSlot = ^uint64(0)
+
+// vacant reports whether a slot, whose cell is c, has no record.
+func (h *staticHeader) vacant(slot uint64, c []byte) bool { return slot != h.ZeroSlot && allZero(c) }
+
+func allZero(b []byte) bool {
+	for _, c := range b {
+		if c != 0 {
+			return false
+		}
+	}
+	return true
+}

@@ -1,9 +1,9 @@
 package index
 
 import (
+	"encoding/binary"
 	"fmt"
 	"math/bits"
-	"slices"
 	"sort"
 
 	"github.com/hashidx/hashidx/index/internal/cell"
@@ -26,9 +26,10 @@ func partitionBits(c *cell.Census) int {
 // piece is the part of a static index that one group makes. Its offsets count
 // from its own start.
 type piece struct {
-	partitions                             []piecePartition
-	buckets, fingerprints, cells, overflow []byte
-	pointers                               []piecePointer
+	partitions                       []piecePartition
+	filter, buckets, cells, overflow []byte
+	zeroSlot                         uint64
+	pointers                         []piecePointer
 
 	placer perfect.Placer
 	hashes []uint64
@@ -44,7 +45,8 @@ type piecePointer struct{ cell, offset int }
 // fill places the records of a group. Without a layout it only counts slots.
 func (p *piece) fill(g *spool.Group, r groupRange, h *staticHeader, layout *cell.Layout) error {
 	p.partitions, p.pointers = p.partitions[:0], p.pointers[:0]
-	p.buckets, p.fingerprints, p.cells, p.overflow = p.buckets[:0], p.fingerprints[:0], p.cells[:0], p.overflow[:0]
+	p.buckets, p.cells, p.overflow, p.zeroSlot = p.buckets[:0], p.cells[:0], p.overflow[:0], noSlot
+	p.fillFilter(g, r, h)
 
 	count := h.Partitions >> r.bits
 	rest := g.Entries
@@ -64,6 +66,17 @@ func (p *piece) fill(g *spool.Group, r groupRange, h *staticHeader, layout *cell
 	}
 	return nil
 }
+
+func (p *piece) fillFilter(g *spool.Group, r groupRange, h *staticHeader) {
+	words := h.FilterWords >> r.bits
+	p.filter = appendZeros(p.filter[:0], int(8*words))
+	for _, e := range g.Entries {
+		word := p.filter[8*(h.filterWord(e.Hash)-r.prefix*words):]
+		binary.LittleEndian.PutUint64(word, binary.LittleEndian.Uint64(word)|filterBits(e.Hash))
+	}
+}
+
+func appendZeros(b []byte, n int) []byte { return append(b, make([]byte, n)...) }
 
 // place finds the perfect hash of one partition, redrawing level one as needed.
 func (p *piece) place(g *spool.Group, entries []spool.Entry, h *staticHeader) error {
@@ -101,21 +114,25 @@ func (p *piece) appendBuckets(scheme Scheme) {
 }
 
 func (p *piece) appendCells(g *spool.Group, entries []spool.Entry, layout *cell.Layout) {
-	at, size := len(p.cells), len(p.placer.Keys)*layout.Width
-	p.cells = slices.Grow(p.cells, size)[:at+size]
-	clear(p.cells[at:])
-	for _, i := range p.placer.Keys {
-		if i == perfect.Empty {
-			p.fingerprints = append(p.fingerprints, 0)
-		} else {
-			p.fingerprints = append(p.fingerprints, fingerprint(p.hashes[i]))
-			if key, value := g.Record(entries[i]); layout.Fits(len(key) + len(value)) {
-				layout.Put(p.cells[at:], key, value)
-			} else {
-				p.pointers = append(p.pointers, piecePointer{at, len(p.overflow)})
-				p.overflow = layout.AppendOverflow(p.overflow, key, value)
-			}
+	start := len(p.cells)
+	p.cells = appendZeros(p.cells, len(p.placer.Keys)*layout.Width)
+	for slot, i := range p.placer.Keys {
+		if slot%32 == 0 {
+			ahead := p.placer.Keys[min(slot+32, len(p.placer.Keys)):]
+			g.Prefetch(entries, ahead[:min(32, len(ahead))])
 		}
-		at += layout.Width
+		if i == perfect.Empty {
+			continue
+		}
+		at := start + slot*layout.Width
+		if key, value := g.Record(entries[i]); layout.Fits(len(key) + len(value)) {
+			c := p.cells[at : at+layout.Width]
+			if layout.Put(c, key, value); allZero(c) {
+				p.zeroSlot = uint64(at / layout.Width)
+			}
+		} else {
+			p.pointers = append(p.pointers, piecePointer{at, len(p.overflow)})
+			p.overflow = layout.AppendOverflow(p.overflow, key, value)
+		}
 	}
 }

@@ -10,6 +10,7 @@ import (
 // the body. The file may be of any length.
 type staticSalvager struct {
 	*staticView
+	good   bitset // blocks
 	report *SalvageReport
 	add    func(key, value []byte) error
 	next   uint64 // the first overflow record not yet taken
@@ -40,7 +41,7 @@ func (s *staticSalvager) survey(ctx context.Context) error {
 	if size < s.cells {
 		return cutShort(s.path, s.nameRange(size, s.size), size, s.size)
 	}
-	s.resetChecks(false)
+	s.good = newBitset(size/blockSize+1, false)
 	// Either copy may vouch for a block, so both can be damaged in places.
 	copies := [][]byte{s.data[headerSize:s.directory]}
 	if s.bodyEnd+s.sumBytes <= size {
@@ -55,11 +56,11 @@ func (s *staticSalvager) survey(ctx context.Context) error {
 		for _, sums := range copies {
 			// A block that cannot even be read is just one more that is lost.
 			if s.guarded(func() error { return s.checkBlock(block, sums) }) == nil {
-				s.checkedBlocks.set(block)
+				s.good.set(block)
 				break
 			}
 		}
-		if !s.checkedBlocks.has(block) && to > s.cells {
+		if !s.good.has(block) && to > s.cells {
 			s.report.lose(s.nameRange(from, to), from, to)
 		}
 	}
@@ -68,7 +69,7 @@ func (s *staticSalvager) survey(ctx context.Context) error {
 
 func (s *staticSalvager) sound(from, to uint64) bool {
 	for block := from / blockSize; block*blockSize < to; block++ {
-		if to > uint64(len(s.data)) || !s.checkedBlocks.has(block) {
+		if to > uint64(len(s.data)) || !s.good.has(block) {
 			return false
 		}
 	}
@@ -82,31 +83,21 @@ func (s *staticSalvager) keep(key, value []byte) error {
 
 func (s *staticSalvager) copyRecords(ctx context.Context) error {
 	width := uint64(s.cell.Width)
-	var blank []byte // a cell of zeros whose fingerprint is lost
 	for slot := range s.Slots {
 		if slot%4096 == 0 && ctx.Err() != nil {
 			return ctx.Err()
 		}
-		if at := s.cells + slot*width; !s.sound(at, at+width) {
-			continue
+		at := s.cells + slot*width
+		if at >= uint64(len(s.data)) {
+			break
 		}
-		_, c := s.cellAt(slot)
-		// Zeros are an empty cell or a record of zeros. The fingerprint tells.
-		if at := s.fingerprints + slot; allZero(c) && !s.sound(at, at+1) {
-			blank = c
-		} else if !allZero(c) || s.data[at] != 0 {
-			if err := s.copyCell(c); err != nil {
+		if s.sound(at, at+width) && !s.vacant(slot, s.data[at:at+width]) {
+			if err := s.copyCell(s.data[at : at+width]); err != nil {
 				return err
 			}
 		}
 	}
-	if err := s.copyOverflow(s.OverflowBytes); err != nil {
-		return err
-	}
-	if blank != nil && len(s.report.Lost) == 0 && uint64(s.report.Keys)+1 == s.Keys {
-		return s.copyCell(blank) // or else the count does
-	}
-	return nil
+	return s.copyOverflow(s.OverflowBytes)
 }
 
 func (s *staticSalvager) copyCell(c []byte) error {

@@ -6,7 +6,7 @@ func (v *staticView) stats(s *Stats) error {
 		Kind: KindStatic, FormatVersion: formatVersion, Hash: v.Preamble.family(), Seed: v.Preamble.Seed,
 		Slots: int64(v.Slots), FileBytes: int64(v.size), Regions: v.regions(), Static: detail,
 	}
-	if err := v.check(v.directory, v.fingerprints); err != nil {
+	if err := v.check(v.directory, v.cells); err != nil {
 		return err
 	}
 	var slot uint64
@@ -23,7 +23,7 @@ func (v *staticView) stats(s *Stats) error {
 		if _, c := v.cellAt(slot); v.cell.IsPointer(c) {
 			detail.OverflowKeys++
 		}
-		if b := v.route(e.Key).bucket; b < v.Buckets {
+		if b := v.route(e.Key, v.hasher.sum(e.Key)).bucket; b < v.Buckets {
 			sizes[b]++
 		}
 	}
@@ -37,7 +37,7 @@ func (v *staticView) stats(s *Stats) error {
 	}
 	if occupied > 0 {
 		detail.MeanDraws = draws / occupied
-		detail.BitsPerKey = 8 * float64(v.fingerprints-v.directory) / float64(s.Keys)
+		detail.BitsPerKey = 8 * float64(v.Partitions*partitionSize+v.Buckets*v.bucketSize) / float64(s.Keys)
 	}
 	return nil
 }

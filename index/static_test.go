@@ -57,7 +57,7 @@ func TestStaticLayouts(t *testing.T) {
 func TestStaticShape(t *testing.T) {
 	const n = 50_000
 	compact := statsOf(t, openReader(t, buildFile(t, uniform(n), nil)))
-	if extra := float64(compact.FileBytes)/n - 12; compact.Static.BitsPerKey > 3 || extra > 2 || compact.Slots > n*1.02 {
+	if extra := float64(compact.FileBytes)/n - 12; compact.Static.BitsPerKey > 3.1 || extra > 2.5 || compact.Slots > n*1.02 {
 		t.Errorf("compact: %.2f bits a key, %.2f bytes beyond the records, %d slots", compact.Static.BitsPerKey, extra, compact.Slots)
 	}
 	fks := statsOf(t, openReader(t, buildFile(t, uniform(n), &BuildOptions{Scheme: SchemeFKS})))

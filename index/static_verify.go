@@ -20,15 +20,15 @@ func (v *staticView) verify(ctx context.Context) error {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		err := v.checkBlock(block, sums)
-		if err == nil {
-			v.checkedBlocks.set(block)
-		} else if !found.add(err) {
+		if !found.add(v.checkBlock(block, sums)) {
 			break
 		}
 	}
 	if len(found) > 0 {
 		return found.err() // what follows would only repeat these
+	}
+	for block, end := v.blocks(); block < end; block++ {
+		v.checkedBlocks.set(block)
 	}
 	return v.verifyRoutes(ctx)
 }
@@ -53,9 +53,6 @@ func (v *staticView) soundChecksums(found *findings) []byte {
 // verifyRoutes checks that each key reaches its own slot.
 func (v *staticView) verifyRoutes(ctx context.Context) error {
 	var found findings
-	for i := range v.Partitions {
-		found.add(v.checkPartition(i))
-	}
 	var slot, keys uint64
 	var e Entry
 	for next := v.scan(&slot); len(found) < maxFindings; keys++ {
@@ -67,7 +64,7 @@ func (v *staticView) verifyRoutes(ctx context.Context) error {
 			found.add(err)
 			break
 		}
-		if r := v.route(e.Key); err == nil && (v.slot(r) != slot || v.data[v.fingerprints+slot] != fingerprint(r.hash)) {
+		if h := v.hasher.sum(e.Key); err == nil && (!v.passes(h) || v.slot(v.route(e.Key, h)) != slot) {
 			at, c := v.cellAt(slot)
 			err = corrupt(v.path, "cells", at, uint64(len(c)), fmt.Sprintf("key %.60q does not reach its slot", e.Key))
 		}

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"sync/atomic"
 
 	"github.com/hashidx/hashidx/file"
@@ -17,10 +16,13 @@ type staticView struct {
 	hasher  hasher
 	redraws [maxDraws]atomic.Pointer[hasher] // made when first needed
 	sums    []byte
-	canary  uint64 // the last word of the file, as first seen
+	last    *[8]byte // of the file
+	canary  [8]byte  // the same, as first seen
 
-	checkedBlocks     bitset
-	checkedPartitions bitset // all that leads to a slot in them
+	// A block's bit says that it is sound and that the next is too, so that one
+	// bit answers for a cell that straddles them.
+	checkedBlocks bitset
+	quick         quickPath
 
 	file    *file.File // nil for FromBytes
 	mapping *file.Mapping
@@ -51,7 +53,7 @@ func (v *staticView) free() error {
 	if v.file == nil {
 		return nil
 	}
-	return errors.Join(v.mapping.Close(), v.file.Close())
+	return errors.Join(v.mapping.Revoke(), v.file.Close())
 }
 
 // open reads the header, and nothing that grows with the file.
@@ -70,8 +72,10 @@ func (v *staticView) open(opts Options) error {
 			return corrupt(v.path, "file", v.size, size-v.size, "bytes follow the end of the index")
 		}
 		v.sums = v.data[headerSize:v.directory]
-		v.canary = v.lastWord()
-		v.resetChecks(opts.SkipChecksums)
+		v.last = (*[8]byte)(v.data[v.size-8:])
+		v.canary = *v.last
+		v.checkedBlocks = newBitset(v.size/blockSize+1, opts.SkipChecksums)
+		v.quick = newQuickPath(v)
 		return nil
 	})
 }
@@ -93,11 +97,6 @@ func (v *staticView) readLayout() (rawHeader, error) {
 	return raw, nil
 }
 
-func (v *staticView) resetChecks(trusting bool) {
-	v.checkedBlocks = newBitset(uint64(len(v.data))/blockSize+1, trusting)
-	v.checkedPartitions = newBitset(v.Partitions, trusting)
-}
-
 // redraw returns the hash function of a partition that drew again.
 func (v *staticView) redraw(draw uint8) *hasher {
 	slot := &v.redraws[draw%maxDraws]
@@ -111,9 +110,7 @@ func (v *staticView) redraw(draw uint8) *hasher {
 // changed reports whether the file was cut or overwritten under the mapping.
 // Blocks are checked only once, and the rest of a page that was cut reads as
 // zeros without a fault, so a read looks here after it has taken its bytes.
-func (v *staticView) changed() bool { return v.lastWord() != v.canary }
-
-func (v *staticView) lastWord() uint64 { return binary.LittleEndian.Uint64(v.data[len(v.data)-8:]) }
+func (v *staticView) changed() bool { return *v.last != v.canary }
 
 func (v *staticView) errChanged() error {
 	return corrupt(v.path, "file", 0, v.size, "it was cut short or overwritten while open")
@@ -128,7 +125,9 @@ func (v *staticView) check(from, to uint64) error {
 		if err := v.checkBlock(block, v.sums); err != nil {
 			return err
 		}
-		v.checkedBlocks.set(block)
+		if _, end := v.blocks(); block+1 == end || v.checkedBlocks.has(block+1) || v.checkBlock(block+1, v.sums) == nil {
+			v.checkedBlocks.set(block)
+		}
 	}
 	return nil
 }
@@ -138,28 +137,6 @@ func (v *staticView) checkBlock(block uint64, sums []byte) error {
 	if checksum(v.data[from:to]) != binary.LittleEndian.Uint32(sums[v.sumOffset(block):]) {
 		return corrupt(v.path, v.nameRange(from, to), from, to-from, "checksum mismatch")
 	}
-	return nil
-}
-
-// checkPartition checks all that leads to a slot in one partition.
-func (v *staticView) checkPartition(i uint64) error {
-	at := v.directory + i*partitionSize
-	if err := v.check(at, at+partitionSize); err != nil {
-		return err
-	}
-	p := *v.partition(i)
-	if p.firstBucket() > v.Buckets || uint64(p.buckets()) > v.Buckets-p.firstBucket() || p.buckets() == 0 ||
-		p.firstSlot() > v.Slots || uint64(p.slots()) > v.Slots-p.firstSlot() || p.draw() >= maxDraws {
-		return corrupt(v.path, "directory", at, partitionSize, fmt.Sprintf("partition %d is out of bounds", i))
-	}
-	buckets, slots := v.buckets+p.firstBucket()*v.bucketSize, v.fingerprints+p.firstSlot()
-	if err := v.check(buckets, buckets+uint64(p.buckets())*v.bucketSize); err != nil {
-		return err
-	}
-	if err := v.check(slots, slots+uint64(p.slots())); err != nil {
-		return err
-	}
-	v.checkedPartitions.set(i)
 	return nil
 }
 

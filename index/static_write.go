@@ -41,8 +41,10 @@ func (b *Builder) plan(ctx context.Context) (staticLayout, error) {
 		Preamble:   newPreamble(KindStatic, b.opts.Hash, b.opts.Seed),
 		Keys:       b.census.Records,
 		Partitions: 1 << partitionBits(&b.census),
+		ZeroSlot:   noSlot,
 		Scheme:     code(schemes, b.opts.Scheme),
 	}
+	h.FilterWords = (h.Keys*filterBitsPerKey/64/h.Partitions + 1) * h.Partitions
 	if b.opts.Scheme == SchemeCompact {
 		h.Buckets, h.Slots = perfect.CompactBuckets(h.Keys, h.Partitions), perfect.CompactSlots(h.Keys, h.Partitions)
 	} else {
@@ -89,22 +91,25 @@ type staticWriter struct {
 	file   *file.File
 	layout staticLayout
 
-	directory, buckets, fingerprints, cells, overflow stream
-	nextBucket, nextSlot                              uint64
+	directory, filter, buckets, cells, overflow stream
+	nextBucket, nextSlot                        uint64
 }
 
 func newStaticWriter(f *file.File, l staticLayout) *staticWriter {
 	return &staticWriter{
 		file: f, layout: l,
-		directory:    newStream(f, l.directory, l.buckets),
-		buckets:      newStream(f, l.buckets, l.fingerprints),
-		fingerprints: newStream(f, l.fingerprints, l.cells),
-		cells:        newStream(f, l.cells, l.overflow),
-		overflow:     newStream(f, l.overflow, l.bodyEnd),
+		directory: newStream(f, l.directory, l.filter),
+		filter:    newStream(f, l.filter, l.buckets),
+		buckets:   newStream(f, l.buckets, l.cells),
+		cells:     newStream(f, l.cells, l.overflow),
+		overflow:  newStream(f, l.overflow, l.bodyEnd),
 	}
 }
 
 func (w *staticWriter) append(p *piece) error {
+	if p.zeroSlot != noSlot {
+		w.layout.ZeroSlot = w.nextSlot + p.zeroSlot
+	}
 	for _, part := range p.partitions {
 		entry := newPartition(w.nextBucket, w.nextSlot, part.buckets, part.slots, part.draw)
 		w.directory.write(entry[:])
@@ -116,21 +121,21 @@ func (w *staticWriter) append(p *piece) error {
 		cell.PutPointer(p.cells[ptr.cell:][:w.layout.cell.Width], base+uint64(ptr.offset))
 	}
 	w.buckets.write(p.buckets)
-	w.fingerprints.write(p.fingerprints)
+	w.filter.write(p.filter)
 	w.cells.write(p.cells)
 	w.overflow.write(p.overflow)
 	return w.err()
 }
 
 func (w *staticWriter) err() error {
-	return cmp.Or(w.directory.err, w.buckets.err, w.fingerprints.err, w.cells.err, w.overflow.err)
+	return cmp.Or(w.directory.err, w.buckets.err, w.filter.err, w.cells.err, w.overflow.err)
 }
 
 // finish adds the checksums and the headers. It reads the body back, which is
 // simpler than summing five streams that share blocks, and the disk is still
 // busy writing meanwhile.
 func (w *staticWriter) finish(ctx context.Context) error {
-	for _, s := range [...]*stream{&w.directory, &w.buckets, &w.fingerprints, &w.cells, &w.overflow} {
+	for _, s := range [...]*stream{&w.directory, &w.buckets, &w.filter, &w.cells, &w.overflow} {
 		s.flush()
 	}
 	l := &w.layout

@@ -70,6 +70,15 @@ func (c *core) lookup(m *match, key []byte, hash uint64) error {
 	return err
 }
 
+// get is lookup for those who want only the value, which is nil for a miss.
+func (c *core) get(key []byte, hash uint64) (value []byte, found bool, err error) {
+	var m match
+	if err := c.lookup(&m, key, hash); err != nil || !m.found() {
+		return nil, false, err
+	}
+	return m.value(), true, nil
+}
+
 func (c *core) rehash(offset uint64) (uint64, error) {
 	b, shape := c.log.At(offset, c.check)
 	if shape.Op == 0 {

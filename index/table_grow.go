@@ -57,9 +57,26 @@ func (w *writer) makeRoom(keys, steps, size uint64) error {
 	case !w.view.live:
 		return w.begin()
 	case t.end+size > w.room:
-		return w.reserve(t.end + size)
+		if err := w.reserve(t.end + size); err != nil {
+			return err
+		}
+		fallthrough
+	case t.end+size > w.ready:
+		w.advance(t.end + size)
 	}
 	return nil
+}
+
+// advance moves the window in which the log is written, to reach at least end.
+func (w *writer) advance(end uint64) {
+	const window, stride = 128 << 10, 2 << 20
+	// The log never changes, so the disk may as well start on what is complete.
+	if done := w.totals.end / stride * stride; done > w.sent {
+		w.view.file.StartSync(w.view.span(w.sent, done))
+		w.sent = done
+	}
+	w.ready = min(max(end, w.totals.end+window), w.room)
+	w.view.mapping.Prefault(w.view.span(w.totals.end, w.ready))
 }
 
 // reserve extends the log's room to at least end.

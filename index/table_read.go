@@ -4,6 +4,7 @@ import (
 	"context"
 	"iter"
 	"runtime/debug"
+	"slices"
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/pin"
@@ -38,13 +39,29 @@ func (t *Table) Get(key []byte) (value []byte, found bool, err error) {
 
 // GetAppend implements [Reader].
 func (t *Table) GetAppend(dst, key []byte) (value []byte, found bool, err error) {
+	if v := t.current.Load(); v != nil {
+		old := debug.SetPanicOnFault(true)
+		n := v.quickGet(dst, key)
+		switch debug.SetPanicOnFault(old); {
+		case n > cap(dst)-len(dst):
+			return t.GetAppend(slices.Grow(dst, n), key)
+		case n >= 0:
+			return dst[:len(dst)+n], true, nil
+		case n == quickMiss:
+			return dst, false, nil
+		}
+	}
+	return t.getAppend(dst, key)
+}
+
+func (t *Table) getAppend(dst, key []byte) (value []byte, found bool, err error) {
 	value = dst
 	err = t.use(func(v *tableView) error {
-		var m match
-		if err := t.confirm(v, v.lookup(&m, key, v.hasher.sum(key))); err != nil || !m.found() {
+		stored, ok, err := v.get(key, v.hasher.sum(key))
+		if err = t.confirm(v, err); err != nil || !ok {
 			return err
 		}
-		value = append(dst, m.value()...) //nolint:gocritic // dst is the result if this faults
+		value = append(dst, stored...) //nolint:gocritic // dst is the result if this faults
 		found = true
 		return nil
 	})
@@ -52,7 +69,16 @@ func (t *Table) GetAppend(dst, key []byte) (value []byte, found bool, err error)
 }
 
 // Has implements [Reader].
-func (t *Table) Has(key []byte) (bool, error) { return t.View(key, nil) }
+func (t *Table) Has(key []byte) (bool, error) {
+	if v := t.current.Load(); v != nil {
+		old := debug.SetPanicOnFault(true)
+		n := v.quickGet(nil, key)
+		if debug.SetPanicOnFault(old); n != quickUnsure {
+			return n != quickMiss, nil
+		}
+	}
+	return t.View(key, nil)
+}
 
 // View implements [Reader].
 func (t *Table) View(key []byte, fn func(value []byte) error) (found bool, err error) {
@@ -65,14 +91,14 @@ func (t *Table) View(key []byte, fn func(value []byte) error) (found bool, err e
 		return found, err
 	}
 	err = t.use(func(v *tableView) error {
-		var m match
-		if err := t.confirm(v, v.lookup(&m, key, v.hasher.sum(key))); err != nil || !m.found() {
+		stored, ok, err := v.get(key, v.hasher.sum(key))
+		if err = t.confirm(v, err); err != nil || !ok {
 			return err
 		}
 		if found = true; fn == nil {
 			return nil
 		}
-		return fn(m.value())
+		return fn(stored)
 	})
 	return found, err
 }

@@ -133,8 +133,6 @@ func (c *verifier) checkResting() error {
 	}
 }
 
-func allZero(b []byte) bool { return bytes.Count(b, []byte{0}) == len(b) }
-
 // listBadRecords notes each damaged stretch of the log, where replay met one.
 func (c *verifier) listBadRecords(ctx context.Context, first error, end uint64) {
 	log := c.file.log

@@ -72,9 +72,9 @@ func newTableView(f *file.File, m *file.Mapping, h tableHeader) *tableView {
 
 func (v *tableView) free() error {
 	if v.mirrored != nil {
-		return errors.Join(v.mirrored.Close(), v.mapping.Close())
+		return errors.Join(v.mirrored.Revoke(), v.mapping.Revoke())
 	}
-	return v.mapping.Close()
+	return v.mapping.Revoke()
 }
 
 func (v *tableView) retire() error { return v.pins.Retire(v.free) }
@@ -210,37 +210,4 @@ func (v *tableView) extent() (end, keys uint64) {
 		return v.board.logged().Load(), v.board.keys().Load()
 	}
 	return v.totals.end, v.totals.keys
-}
-
-// findGroup looks up at most groupSize keys, and sets values[i], to nil for a key
-// that is absent. Each pass asks for the cache lines that the next will need.
-func (v *tableView) findGroup(keys [][]byte, values *[groupSize][]byte) error {
-	var hashes [groupSize]uint64
-	var lines [2 * groupSize]uint64
-	for i, key := range keys {
-		hashes[i] = v.hasher.sum(key)
-		home := 8 * v.slots.Home(hashes[i])
-		lines[2*i], lines[2*i+1] = home, home+24
-	}
-	cpu.Prefetch(cpu.Bytes(v.slots), lines[:2*len(keys)])
-
-	// Guess that a record is about as long as the average.
-	end, count := v.extent()
-	reach := min(end/max(count, 1), 64)
-	for i := range keys {
-		_, slot := v.slots.Seek(v.slots.Start(hashes[i]))
-		lines[2*i], lines[2*i+1] = slot.Offset(), slot.Offset()+reach
-	}
-	cpu.Prefetch(v.log.Bytes[:min(end, uint64(len(v.log.Bytes)))], lines[:2*len(keys)])
-
-	var m match
-	for i, key := range keys {
-		if err := v.lookup(&m, key, hashes[i]); err != nil {
-			return err
-		}
-		if values[i] = nil; m.found() {
-			values[i] = m.value()
-		}
-	}
-	return nil
 }

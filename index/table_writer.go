@@ -24,6 +24,8 @@ type writer struct {
 	header tableHeader
 	totals totals
 	room   uint64 // the log can reach this far without reserving more
+	ready  uint64 // and this far without a page fault
+	sent   uint64 // the disk has been told of this much
 
 	// mapped has the pins of each view that may still be mapped.
 	mapped []*pin.Count
@@ -52,6 +54,7 @@ func newTableWriter(v *tableView, opts Options) *Table {
 // adopt makes the writer start from the header of a newly mapped file.
 func (w *writer) adopt(v *tableView) {
 	w.header, w.totals, w.room = v.header, v.totals, v.totals.end
+	w.ready, w.sent = 0, v.totals.end
 	// Compaction rewrites the slots too, so it has to free more than a trifle.
 	w.compactAt = max(1<<20, 2*uint64(len(v.slots)))
 	w.table.file = v.file

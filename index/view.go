@@ -100,7 +100,9 @@ func (v *view) entries(next func(*Entry) (bool, error), yield func(Entry, error)
 
 // get implements Get by GetAppend. An empty value is not nil.
 func get(value []byte, found bool, err error) ([]byte, bool, error) {
-	if found && value == nil {
+	if !found {
+		value = nil
+	} else if value == nil {
 		value = []byte{}
 	}
 	return value, found, err

@@ -15,16 +15,19 @@ import "encoding/binary"
 // Varies stands for a length that the records do not share.
 const Varies = -1
 
+// PointerTag is the first byte of a pointer.
+const PointerTag = 0xFF
+
 const (
-	pointerTag = 0xFF
-	maxInline  = pointerTag - 1 // key and value together
-	maxWidth   = maxInline + 2
+	maxInline = PointerTag - 1 // key and value together
+	maxWidth  = maxInline + 2
 )
 
 // Layout is the shape of a file's cells.
 type Layout struct {
 	Width            int
 	KeyLen, ValueLen int // or Varies
+	Room             int // for a key and its value in a cell
 
 	prefix int  // bytes of lengths before the key
 	bare   bool // every cell is a key and a value, so none starts with a tag
@@ -38,13 +41,14 @@ func NewLayout(width, keyLen, valueLen int) (Layout, bool) {
 			l.prefix++
 		}
 	}
+	l.Room = min(width-l.prefix, maxInline)
 	l.bare = l.prefix == 0 && keyLen+valueLen == width && width <= maxInline
 	return l, width >= max(1, l.prefix) && width <= maxWidth &&
 		keyLen >= Varies && keyLen < 1<<16 && valueLen >= Varies && valueLen <= 1<<30
 }
 
 // Fits reports whether a record of size bytes lies in its cell.
-func (l *Layout) Fits(size int) bool { return size <= maxInline && l.prefix+size <= l.Width }
+func (l *Layout) Fits(size int) bool { return size <= l.Room }
 
 // Put writes a record that fits into a zeroed cell.
 func (l *Layout) Put(cell, key, value []byte) {
@@ -62,12 +66,12 @@ func (l *Layout) Put(cell, key, value []byte) {
 func PutPointer(cell []byte, offset uint64) {
 	var b [8]byte
 	binary.LittleEndian.PutUint64(b[:], offset)
-	cell[0] = pointerTag
+	cell[0] = PointerTag
 	copy(cell[1:], b[:])
 }
 
 // IsPointer reports whether the record of a cell is in the overflow area.
-func (l *Layout) IsPointer(cell []byte) bool { return !l.bare && cell[0] == pointerTag }
+func (l *Layout) IsPointer(cell []byte) bool { return !l.bare && cell[0] == PointerTag }
 
 // Pointer returns the offset that a pointer holds. It reads nine bytes whatever
 // the width, so the cell's capacity must reach that far.

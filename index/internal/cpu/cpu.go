@@ -1,5 +1,5 @@
-// Package cpu holds what Go cannot say without assembly or unsafe: prefetching,
-// and atomic access to little-endian words in a mapping.
+// Package cpu holds what Go cannot say, or say fast, without assembly or unsafe.
+// The build tag purego leaves out the assembly.
 package cpu
 
 // touch is the portable Prefetch. Loads that do not depend on each other

@@ -11,7 +11,7 @@ const bigEndian = runtime.GOARCH == "s390x" || runtime.GOARCH == "ppc64" ||
 	runtime.GOARCH == "mips" || runtime.GOARCH == "mips64"
 
 // Word is a little-endian 64-bit integer that other processes may be reading.
-// Loads and stores are atomic, and take effect in the order written.
+// Loads and stores are atomic. Loads keep their order, and so do stores.
 type Word struct{ v atomic.Uint64 }
 
 // Words views b, which must be aligned to 8 bytes, as words.
@@ -28,7 +28,15 @@ func Bytes(w []Word) []byte {
 func (w *Word) Load() uint64 { return little(w.v.Load()) }
 
 // Store writes the word.
-func (w *Word) Store(x uint64) { w.v.Store(little(x)) }
+func (w *Word) Store(x uint64) {
+	if runtime.GOARCH == "amd64" {
+		// Here every store keeps its order. The atomic one is an exchange, which
+		// would also wait for all earlier stores to reach the cache.
+		*(*uint64)(unsafe.Pointer(w)) = x
+		return
+	}
+	w.v.Store(little(x))
+}
 
 // Bump adds one. Only one goroutine may write the word.
 func (w *Word) Bump() { w.Store(w.Load() + 1) }

@@ -7,11 +7,11 @@ import (
 
 // CompactBuckets returns the number of buckets for n keys in the given number
 // of partitions: exact for one partition, and an upper bound for several.
-func CompactBuckets(n, partitions uint64) uint64 { return n/3 + partitions }
+func CompactBuckets(n, partitions uint64) uint64 { return n*3/8 + partitions }
 
 // CompactSlots is like CompactBuckets, for slots. The few extra in each
-// partition give a small one the room that 1% does not.
-func CompactSlots(n, partitions uint64) uint64 { return n + n/99 + 4*partitions }
+// partition give a small one the room that a share of its size does not.
+func CompactSlots(n, partitions uint64) uint64 { return n + n/64 + 4*partitions }
 
 // search is the working state of the compact scheme.
 type search struct {

@@ -102,13 +102,27 @@ func (s Slots) next(i uint64) uint64 {
 // Seek moves on to the first slot that may hold the hash, is empty, or is not
 // sound. If it has been all the way round, it returns a slot that is not sound.
 func (s Slots) Seek(c Cursor) (Cursor, Slot) {
-	for ; c.Steps < uint64(len(s)); c = s.Step(c) {
-		slot := s.At(c.Index)
-		if slot.label() == newLabel(c.Hash, c.Steps) || slot == Empty || !slot.Sound() {
-			return c, slot
+	i, steps := c.Index, c.Steps
+	for ; steps < uint64(len(s)); i, steps = s.next(i), steps+1 {
+		slot := s.At(i)
+		if slot == Empty || slot.label() == newLabel(c.Hash, steps) || !slot.Sound() {
+			return Cursor{c.Hash, i, steps}, slot
 		}
 	}
-	return c, 0
+	return Cursor{c.Hash, i, steps}, 0
+}
+
+// Guess returns a slot that probably holds the hash, or else Empty. It is Seek
+// without the care that a miss needs, and small enough to inline.
+func (s Slots) Guess(hash uint64) Slot {
+	i, _ := bits.Mul64(hash, uint64(len(s)))
+	for label := uint16(hash<<6 + 1); i < uint64(len(s)); i++ {
+		if slot := Slot(s[i].Load()); uint16(slot>>40) == label || slot == Empty {
+			return slot
+		}
+		label++
+	}
+	return Empty
 }
 
 // Set points the slot under the cursor at a record.

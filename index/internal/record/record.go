@@ -17,8 +17,9 @@ package record
 import (
 	"context"
 	"encoding/binary"
-	"hash/crc32"
 	"math/bits"
+
+	"github.com/hashidx/hashidx/index/internal/cpu"
 )
 
 // Op is what a record does. Zeros are not a record.
@@ -104,11 +105,12 @@ func longLengths(record []byte) (lengths, crc []byte) {
 	return nil, nil
 }
 
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
-
 func sum(b []byte, salt, offset uint64) uint32 {
-	return crc32.Update(uint32((salt+offset)*0x9E3779B97F4A7C15>>32), castagnoli, b)
+	return cpu.PaddedCRC(Start(salt, offset), b)
 }
+
+// Start returns the value from which the CRC of a record continues.
+func Start(salt, offset uint64) uint32 { return uint32((salt + offset) * 0x9E3779B97F4A7C15 >> 32) }
 
 // Parse returns the shape of the record at the start of b, or the zero Shape if
 // there can be none. It does not check the seal.

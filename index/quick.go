@@ -1,0 +1,36 @@
+package index
+
+import (
+	"unsafe"
+
+	"github.com/hashidx/hashidx/index/internal/cpu"
+)
+
+// The quick paths of both kinds serve GetAppend and Has.
+//
+// A lookup spends its time waiting for memory. While it waits, the processor runs
+// a few hundred instructions ahead, and if that reaches the next lookup, the two
+// wait together. So halving the instructions halves the time. To that end a quick
+// path
+//
+//   - holds no pin, where a retired mapping can be revoked: it just faults;
+//   - handles the common shape of record in line, through pointers, though every
+//     number from the file is still bounded;
+//   - reports no error. It is unsure, and the plain code does the lookup again.
+
+// A quick lookup runs with debug.SetPanicOnFault on. It copies the value after dst
+// if there is room, and returns its length, or one of these.
+const (
+	quickMiss   = -1
+	quickUnsure = -2
+	quickFault  = -3 // until it returns
+)
+
+// noQuickPath, which only tests set, leaves every lookup to the plain code.
+var noQuickPath bool
+
+// spoils reports whether copying size bytes to p would overwrite key, which a
+// second try would need.
+func spoils(p unsafe.Pointer, size int, key []byte) bool {
+	return uintptr(p)-cpu.Address(key)+uintptr(size) < uintptr(size+len(key))
+}

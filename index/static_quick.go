@@ -1,0 +1,124 @@
+package index
+
+import (
+	"encoding/binary"
+	"math/bits"
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/cpu"
+	"github.com/hashidx/hashidx/index/internal/perfect"
+	"github.com/hashidx/hashidx/internal/mix"
+)
+
+// quickPath is what the quick path of a static index reads through; see quick.go.
+type quickPath struct {
+	on bool // the scheme is compact, the hash xxh64, and most records are in cells
+
+	data, directory, buckets, checkedBlocks unsafe.Pointer
+}
+
+func newQuickPath(v *staticView) quickPath {
+	at := func(offset uint64) unsafe.Pointer { return unsafe.Pointer(&v.data[offset]) }
+	return quickPath{
+		on:   !v.fks && !v.hasher.special && v.OverflowBytes < v.overflow-v.cells && !noQuickPath,
+		data: at(0), directory: at(v.directory), buckets: at(v.buckets),
+		checkedBlocks: unsafe.Pointer(&v.checkedBlocks[0]),
+	}
+}
+
+func (v *staticView) quickGet(dst, key []byte) (n int) {
+	if !file.Revocable {
+		p := v.tryPin()
+		if p == nil {
+			return quickUnsure
+		}
+		defer v.pins.Release(p)
+	}
+	n = quickFault
+	defer func() {
+		if n == quickFault {
+			n, _ = quickUnsure, recover()
+		}
+	}()
+
+	q := &v.quick
+	if !q.on {
+		return quickUnsure
+	}
+	var h uint64
+	switch le := binary.LittleEndian; { // sum, in line
+	case len(key) >= 8 && len(key) <= 16:
+		h = v.hasher.mixer.Mix(le.Uint64(key), le.Uint64(key[len(key)-8:]), len(key))
+	case mix.Short(len(key)):
+		a, b := mix.Words(key)
+		h = v.hasher.mixer.Mix(a, b, len(key))
+	default:
+		h = v.hasher.hybrid.Sum(key)
+	}
+	size := quickUnsure
+	if at := v.filterAt(h); !q.passes(at, h) {
+		if q.checked(at) && !v.changed() {
+			size = quickMiss
+		}
+	} else if p, bucket := v.quickBucket(h); bucket < v.Buckets {
+		_, size = v.quickValue(dst, key, q.slot(h, p, bucket))
+	}
+	return size
+}
+
+func (q *quickPath) passes(at, h uint64) bool {
+	return filterBits(h)&^binary.LittleEndian.Uint64((*[8]byte)(unsafe.Add(q.data, at))[:]) == 0
+}
+
+func (q *quickPath) checked(at uint64) bool {
+	return (*atomic.Uint32)(unsafe.Add(q.checkedBlocks, at/blockSize/32*4)).Load()&(1<<(at/blockSize%32)) != 0
+}
+
+// quickBucket ignores the partition's draw. If that matters, the key will not match.
+func (v *staticView) quickBucket(h uint64) (p *partition, bucket uint64) {
+	i, _ := bits.Mul64(h, v.Partitions)
+	p = (*partition)(unsafe.Add(v.quick.directory, i*partitionSize))
+	return p, p.firstBucket() + perfect.Bucket(h, v.Partitions, p.buckets())
+}
+
+func (q *quickPath) slot(h uint64, p *partition, bucket uint64) uint64 {
+	return p.firstSlot() + perfect.Slot(h, *(*byte)(unsafe.Add(q.buckets, bucket)), p.slots())
+}
+
+// quickValue returns the value in a slot's cell, if that is checked and has key,
+// and copies it after dst if there is room. Otherwise the size is quickUnsure.
+func (v *staticView) quickValue(dst, key []byte, slot uint64) (value unsafe.Pointer, size int) {
+	at := v.cells + slot*uint64(v.cell.Width)
+	if slot >= v.Slots || !v.quick.checked(at) {
+		return nil, quickUnsure
+	}
+	p, n, size := unsafe.Add(v.quick.data, at), v.cell.KeyLen, v.cell.ValueLen
+	if n < 0 {
+		p, n = unsafe.Add(p, 1), int(*(*byte)(p))
+	}
+	if size < 0 {
+		p, size = unsafe.Add(p, 1), int(*(*byte)(p))
+	}
+	// The tag of a pointer, read as a length, is too long for any cell.
+	if n != len(key) || len(key) < 4 || n+size > v.cell.Room || !cpu.Equal(p, cpu.Start(key), len(key)) {
+		return nil, quickUnsure
+	}
+	// A key of zeros would match an empty cell.
+	if key[0] == 0 && [4]byte(key[len(key)-4:]) == [4]byte{} {
+		return nil, quickUnsure
+	}
+	value = unsafe.Add(p, len(key))
+	if uint(size-1) < uint(cap(dst)-len(dst)) {
+		to := unsafe.Add(cpu.Start(dst), len(dst))
+		if spoils(to, size, key) {
+			return nil, quickUnsure
+		}
+		cpu.Copy(to, value, size)
+	}
+	if v.changed() {
+		return nil, quickUnsure
+	}
+	return value, size
+}
