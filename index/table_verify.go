@@ -170,7 +170,7 @@ func (c *verifier) scanSlots() (occupied uint64, sound bool) {
 	return occupied, sound
 }
 
-func (c *verifier) checkKeys(ctx context.Context) error {
+func (c *verifier) checkKeys(ctx context.Context) (err error) {
 	s := snapshot{end: c.totals.end}
 	if err := s.collect(c.mirror, c.totals.keys); err != nil {
 		return err
@@ -179,8 +179,16 @@ func (c *verifier) checkKeys(ctx context.Context) error {
 		if err := ctx.Err(); err != nil || len(c.found) == maxFindings {
 			return err
 		}
-		for _, offset := range offsets {
-			if err := c.checkKey(ctx, offset); errors.Is(err, ErrCorrupt) {
+		var hashes, homes [groupSize]uint64
+		for i, offset := range offsets {
+			if hashes[i], err = c.file.rehash(offset); err != nil {
+				return err
+			}
+			homes[i] = 8 * c.file.slots.Home(hashes[i])
+		}
+		cpu.Prefetch(cpu.Bytes(c.file.slots), homes[:len(offsets)])
+		for i, offset := range offsets {
+			if err := c.checkKey(ctx, offset, hashes[i]); errors.Is(err, ErrCorrupt) {
 				c.found.add(err)
 			} else if err != nil {
 				return err
@@ -192,10 +200,9 @@ func (c *verifier) checkKeys(ctx context.Context) error {
 
 // checkKey checks that a lookup reaches the record at offset, or that the log has
 // since put an end to that record.
-func (c *verifier) checkKey(ctx context.Context, offset uint64) error {
+func (c *verifier) checkKey(ctx context.Context, offset, hash uint64) error {
 	b, shape := c.file.log.At(offset, false)
 	key := shape.Key(b)
-	hash := c.file.hasher.sum(key)
 	var m match
 	if err := c.file.lookup(&m, key, hash); err != nil || m.found() && m.offset == offset {
 		return err
