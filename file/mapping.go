@@ -7,6 +7,8 @@ import (
 	"os"
 	"runtime"
 	"sync/atomic"
+	"syscall"
+	"time"
 
 	"github.com/edsrzf/mmap-go"
 
@@ -60,8 +62,14 @@ func (m *Mapping) mmap(f *os.File, size int64, prot, flags int) (err error) {
 	if size <= 0 || size > math.MaxInt {
 		return fmt.Errorf("%d bytes cannot be mapped in this address space", size)
 	}
-	m.data, err = mmap.MapRegion(f, int(size), prot, flags, 0)
-	return err
+	for try := 0; ; try++ {
+		m.data, err = mmap.MapRegion(f, int(size), prot, flags, 0)
+		if !errors.Is(err, syscall.ENOMEM) || revoked.Load() == 0 || try == 3 {
+			return err
+		}
+		runtime.GC() // revoked mappings may be what fills the address space
+		time.Sleep(10 * time.Millisecond)
+	}
 }
 
 // Bytes returns the mapped bytes, which are valid until Close.
@@ -117,8 +125,9 @@ var revoked atomic.Int64
 const revokedLimit = 4 << 40
 
 // Revocable reports whether [Mapping.Revoke] protects late readers. It does on
-// 64-bit Unix systems.
-const Revocable = mapsPastEnd && math.MaxInt > math.MaxInt32
+// 64-bit Unix systems, except under the race detector, where a fault in an atomic
+// load cannot be recovered from.
+const Revocable = mapsPastEnd && math.MaxInt > math.MaxInt32 && !raceDetector
 
 // Close unmaps. A second Close does nothing.
 func (m *Mapping) Close() error {

@@ -1,6 +1,7 @@
 package index
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -87,6 +88,15 @@ func (b *Builder) Finish(ctx context.Context) (err error) {
 	if err := b.spool.Flush(); err != nil {
 		return err
 	}
+	if err = b.write(ctx); errors.Is(err, errCollision) {
+		if err = b.moveToUniversal(ctx); err == nil {
+			err = b.write(ctx)
+		}
+	}
+	return err
+}
+
+func (b *Builder) write(ctx context.Context) error {
 	if b.opts.OnDuplicate != DuplicateError || b.opts.Kind == KindTable {
 		if err := b.recount(ctx); err != nil {
 			return err
@@ -95,14 +105,9 @@ func (b *Builder) Finish(ctx context.Context) (err error) {
 	if b.opts.Kind == KindTable {
 		return b.finishTable(ctx)
 	}
-	err = b.finishStatic(ctx)
-	if errors.Is(err, errCollision) {
-		if err = b.moveToUniversal(ctx); err == nil {
-			err = b.finishStatic(ctx)
-		}
-	}
+	err := b.finishStatic(ctx)
 	if errors.Is(err, ErrDuplicateKey) {
-		return b.recount(ctx) // to name the earliest, not whichever was met first
+		return cmp.Or(b.recount(ctx), err) // to name the earliest, not whichever was met first
 	}
 	return err
 }
@@ -145,11 +150,14 @@ func (b *Builder) recount(ctx context.Context) error {
 			total.duplicate = spool.Earlier(total.duplicate, t.duplicate)
 			return nil
 		})
-	if d := total.duplicate; err == nil && d != nil && b.opts.OnDuplicate == DuplicateError {
-		err = &DuplicateKeyError{d.Key, int64(d.First), int64(d.Second)}
+	if err != nil {
+		return err
+	}
+	if d := total.duplicate; d != nil && b.opts.OnDuplicate == DuplicateError {
+		return &DuplicateKeyError{d.Key, int64(d.First), int64(d.Second)}
 	}
 	b.census = total.census
-	return err
+	return nil
 }
 
 // errCollision means that distinct keys have one hash, which no seed may cure.

@@ -29,7 +29,7 @@ func eachGroup[State any](ctx context.Context, b *Builder, maxBits int,
 	for bits < maxBits && size>>bits > room/min(workers, 2) {
 		bits++
 	}
-	workers = max(1, min(workers, 1<<bits, room/(size>>bits+1)))
+	workers = max(1, min(workers, 1<<bits, room/(size>>bits+b.spool.Largest()+1)))
 
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
@@ -45,9 +45,12 @@ func eachGroup[State any](ctx context.Context, b *Builder, maxBits int,
 		wg.Go(func() {
 			var state State
 			g := spool.Group{KeepLast: b.opts.OnDuplicate == DuplicateLast, Limit: int(min(2*room/workers, 1<<30))}
+			g.StopAtCollision = b.opts.Hash != HashUniversal // under which a redraw parts them
 			for prefix := w; prefix < 1<<bits && ctx.Err() == nil; prefix += workers {
 				err := g.Load(b.spool, uint64(prefix), bits)
-				if err == nil {
+				if err == nil && g.Collision && g.StopAtCollision {
+					err = errCollision
+				} else if err == nil {
 					err = work(&state, &g, groupRange{uint64(prefix), bits})
 				}
 				select {

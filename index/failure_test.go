@@ -150,3 +150,17 @@ func TestAbandonedDraftIsRemoved(t *testing.T) {
 	must(t, table.Close())
 	expectOnly(t, path)
 }
+
+func TestNoFailureLetsABackupReplaceALiveTable(t *testing.T) {
+	from, _ := newTable(t, nil)
+	live, path := newTable(t, nil)
+	putAll(t, live, numbered(3))
+	failEachCall(t, func(arm func(bool), failed func() intercept.Op) {
+		arm(true)
+		err := from.Backup(t.Context(), path)
+		arm(false)
+		if expectFile(t, path, numbered(3)); err == nil {
+			t.Errorf("no error after a failed %s", failed())
+		}
+	})
+}

@@ -15,41 +15,46 @@ func publish(f *file.File) (err error) {
 	if err := f.Sync(); err != nil {
 		return err
 	}
-	old, err := lockDestination(f.Name())
-	if err != nil {
-		return err
-	}
-	if old != nil {
-		defer func() { err = errors.Join(err, old.Close()) }()
-		if err := warnReaders(old); err != nil {
-			return err
-		}
-	}
-	if err := f.Publish(); err != nil {
+	if err := takePath(f); err != nil {
 		return err
 	}
 	return f.SyncDir()
 }
 
-// lockDestination keeps writers away from a table that is about to be replaced:
-// what they wrote would go to a file without a name. It returns nil if there is
-// nothing to lock.
-func lockDestination(path string) (*file.File, error) {
+// takePath renames f into place. It keeps writers away from a table that it
+// replaces: what they wrote would go to a file without a name.
+func takePath(f *file.File) error {
 	if !file.ReplacesOpenFiles {
-		return nil, nil // a writer makes the rename itself fail
+		return f.Publish() // a writer makes the rename itself fail
 	}
-	f, err := lockTable(path)
+	old, err := lockTable(f.Name())
 	switch {
-	case errors.Is(err, ErrLocked):
-		return nil, err
-	case errors.Is(err, fs.ErrPermission):
-		return nil, checkNoWriter(path)
+	case err == nil:
+		if err = warnReaders(old); err == nil {
+			err = f.Publish()
+		}
+		return errors.Join(err, old.Close())
+	case errors.Is(err, fs.ErrNotExist):
+		if err = f.PublishNew(); errors.Is(err, fs.ErrExist) {
+			return takePath(f) // someone has just created it
+		} else if !errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, fs.ErrPermission) {
+			return err
+		}
+		// This file system has only the plain rename.
+	case errors.Is(err, ErrNotIndex), errors.Is(err, ErrKind):
+	case errors.Is(err, ErrCorrupt), errors.Is(err, ErrVersion), errors.Is(err, fs.ErrPermission):
+		if err := checkNoWriter(f.Name()); err != nil {
+			return err
+		}
+	default:
+		return err
 	}
-	return f, nil // any other error means that no writer could have opened it
+	return f.Publish()
 }
 
 // warnReaders makes those who follow a table look out for its replacement, as
-// its own writer does before a rename.
+// its own writer does before a rename. If the rename fails, the warning stays until
+// the next write, since the epoch of a clean table has no other way to go up.
 func warnReaders(f *file.File) error {
 	if size, err := f.Size(); err != nil || size < slotsOffset {
 		return err
@@ -62,12 +67,16 @@ func warnReaders(f *file.File) error {
 	return errors.Join(v.guarded(func() error { boardOf(v.data).warnOfMove(); return nil }), m.Close())
 }
 
+// checkNoWriter returns ErrLocked if a writer is seen to have the file at path.
 func checkNoWriter(path string) error {
 	f, err := file.Open(path)
-	if err != nil {
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) {
 		return nil
+	} else if err != nil {
+		return err
 	}
-	if live, _ := f.Announced(); live {
+	live, err := f.Announced()
+	if live {
 		err = named(path, ErrLocked)
 	}
 	return errors.Join(err, f.Close())

@@ -21,8 +21,10 @@ type quickPath struct {
 
 func newQuickPath(v *staticView) quickPath {
 	at := func(offset uint64) unsafe.Pointer { return unsafe.Pointer(&v.data[offset]) }
+	// With no length in a cell, nothing would tell a pointer from a key.
+	plain := v.OverflowBytes > 0 && v.cell.KeyLen >= 0 && v.cell.ValueLen >= 0
 	return quickPath{
-		on:   !v.fks && !v.hasher.special && v.OverflowBytes < v.overflow-v.cells && !noQuickPath,
+		on:   !v.fks && !v.hasher.special && v.OverflowBytes < v.overflow-v.cells && !plain && !noQuickPath,
 		data: at(0), directory: at(v.directory), buckets: at(v.buckets),
 		checkedBlocks: unsafe.Pointer(&v.checkedBlocks[0]),
 	}

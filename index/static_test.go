@@ -139,15 +139,18 @@ func TestOneKeyRepeatedPastTheBudget(t *testing.T) {
 }
 
 func TestBuilderMovesToUniversal(t *testing.T) {
-	want := colliding(2000)
+	want := colliding(8000) // more than one group may hold
 	if keys := want.keys(); hash.XXH64([]byte(keys[0]), 0) != hash.XXH64([]byte(keys[1]), 0) {
 		t.Fatal("the keys do not collide")
 	}
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
-		r := openReader(t, buildFile(t, want, opts))
-		expect(t, r, want)
-		if got := statsOf(t, r).Hash; got != HashUniversal {
-			t.Errorf("the hash is %s", got)
+		for _, policy := range policies[:2] {
+			opts.OnDuplicate, opts.Memory = policy, minMemory
+			r := openReader(t, buildFile(t, want, opts))
+			expect(t, r, want)
+			if got := statsOf(t, r).Hash; got != HashUniversal {
+				t.Errorf("the hash is %s", got)
+			}
 		}
 	})
 }

@@ -75,11 +75,8 @@ func (b *Builder) plan(ctx context.Context) (staticLayout, error) {
 func (b *Builder) eachPiece(ctx context.Context, h *staticHeader, layout *cell.Layout, commit func(*piece) error) error {
 	return eachGroup(ctx, b, partitionBits(&b.census),
 		func(p *piece, g *spool.Group, r groupRange) error {
-			switch {
-			case g.Duplicate != nil && b.opts.OnDuplicate == DuplicateError:
+			if g.Duplicate != nil && b.opts.OnDuplicate == DuplicateError {
 				return ErrDuplicateKey
-			case g.Collision && b.opts.Hash != HashUniversal:
-				return errCollision // under the universal family, a redraw parts them
 			}
 			return p.fill(g, r, h, layout)
 		},
@@ -159,9 +156,10 @@ func (w *staticWriter) finish(ctx context.Context) error {
 	}
 	l.ChecksumsCRC = checksum(sums)
 	header := encodeHeader(l.staticHeader)
-	if _, err := w.file.WriteAt(append(header[:], sums...), 0); err != nil {
-		return err
+	for at, b := range map[uint64][]byte{0: header[:], headerSize: sums, l.bodyEnd: sums, l.size - headerSize: header[:]} {
+		if _, err := w.file.WriteAt(b, int64(at)); err != nil {
+			return err
+		}
 	}
-	_, err := w.file.WriteAt(append(sums, header[:]...), int64(l.bodyEnd))
-	return err
+	return nil
 }

@@ -42,6 +42,8 @@ func (h *tableHeader) crowded(steps uint64) bool {
 	return steps > maxSteps && h.Preamble.family() != HashUniversal
 }
 
+var errCrowded = errors.New("a run is far too long")
+
 // writeTable publishes a new table at path.
 func writeTable(path string, h tableHeader, records source) error {
 	f, _, err := draftTable(path, h, records)
@@ -62,7 +64,7 @@ func draftTable(path string, h tableHeader, records source) (*file.File, tableHe
 	if err = d.write(f, records); err == nil {
 		return f, d.header, nil
 	}
-	if closeErr := f.Close(); !errors.Is(err, errCollision) {
+	if closeErr := f.Close(); !errors.Is(err, errCrowded) {
 		return nil, h, errors.Join(err, closeErr)
 	}
 	return draftTable(path, newTableHeader(HashUniversal, 0, h.Capacity, h.AutoGrow), records)
@@ -162,7 +164,7 @@ func (d *draft) place() error {
 		cpu.Prefetch(cpu.Bytes(slots), homes[:len(hashes)])
 		for i, hash := range hashes {
 			if d.header.crowded(slots.Add(hash, d.offsets[i])) {
-				return errCollision
+				return errCrowded
 			}
 		}
 		return nil

@@ -175,6 +175,12 @@ func (v *tableView) choose() (err error) {
 	return nil
 }
 
+// calm reports whether the view is plainly not outdated. It needs no pin, since
+// it leaves the descriptor alone.
+func (v *tableView) calm() bool {
+	return v.board.epoch().Load() == v.epoch && !v.moving && (!v.live || v.board.batching().Load() == 0)
+}
+
 // outdated reports whether a writer elsewhere may have made an answer that was
 // just read from the view wrong.
 func (v *tableView) outdated() bool {

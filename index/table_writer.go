@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"slices"
 	"sync"
@@ -73,8 +74,9 @@ func openTableWriter(f *file.File, opts Options) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	// The last writer may have been killed between a rename and this sync.
-	if err := f.SyncDir(); err != nil {
+	// The last writer may have been killed between a rename and this sync. Where
+	// the directory is closed to writers, none has renamed.
+	if err := f.SyncDir(); err != nil && !errors.Is(err, fs.ErrPermission) {
 		return nil, err
 	}
 	v, err := mapTable(f, h, opts)

@@ -37,6 +37,8 @@ type Group struct {
 	KeepLast bool
 	// Limit is the size past which Load drops duplicates as it goes.
 	Limit int
+	// StopAtCollision lets Load give up past Limit once Collision is set.
+	StopAtCollision bool
 
 	// Entries has each key once, in order of hash and then of key.
 	Entries []Entry
@@ -82,7 +84,9 @@ func (g *Group) Load(s *Spool, prefix uint64, n int) error {
 				return err
 			}
 			if len(g.records) > limit {
-				g.sort(n)
+				if g.sort(n); g.Collision && g.StopAtCollision {
+					return nil
+				}
 				g.pack()
 				limit = max(limit, 2*len(g.records))
 			}

@@ -36,6 +36,7 @@ type Spool struct {
 	chunkSize int
 	room      int64 // for chunks in memory
 	bytes     int64
+	largest   int
 	spiller
 }
 
@@ -60,6 +61,9 @@ func New(hash func(key []byte) uint64, budget int64, storage Storage) *Spool {
 // Bytes returns the size of the records, as the spool holds them.
 func (s *Spool) Bytes() int64 { return s.bytes }
 
+// Largest returns the size of the largest record, if that is more than a chunk.
+func (s *Spool) Largest() int64 { return int64(s.largest) }
+
 // Add copies a record in. Its ordinal tells its place in the input. After an
 // error the spool is of no use.
 func (s *Spool) Add(key, value []byte, ordinal uint64) error {
@@ -83,6 +87,7 @@ func (s *Spool) Add(key, value []byte, ordinal uint64) error {
 	cpu.Prefetch(record[:cap(record)], []uint64{uint64(size) + 64, uint64(size) + 128})
 	s.bytes += int64(size)
 	if size > s.chunkSize {
+		s.largest = max(s.largest, size)
 		return s.seal(shard) // or every shard could end up holding a huge tail
 	}
 	return nil
