@@ -132,7 +132,7 @@ func (f *File) Size() (int64, error) {
 // Replaced reports whether the file's path now names another file. If it names
 // none, the error matches [fs.ErrNotExist].
 func (f *File) Replaced() (bool, error) {
-	same, err := f.isAt(f.path)
+	same, err := isAt(f.os, f.path)
 	return !same && err == nil, f.wrap("stat", err)
 }
 
@@ -141,15 +141,6 @@ func (f *File) Same(other *File) bool {
 	a, errA := f.os.Stat()
 	b, errB := other.os.Stat()
 	return errA == nil && errB == nil && os.SameFile(a, b)
-}
-
-func (f *File) isAt(path string) (bool, error) {
-	there, err := stat(path)
-	if err != nil {
-		return false, err
-	}
-	own, err := f.os.Stat()
-	return err == nil && os.SameFile(own, there), err
 }
 
 // ReadAt implements [io.ReaderAt].

@@ -25,10 +25,19 @@ const (
 var (
 	openFile = os.OpenFile
 	replace  = os.Rename
-	stat     = os.Stat
 )
 
 func nameTaken(err error, _ string) bool { return errors.Is(err, fs.ErrExist) }
+
+// isAt reports whether path names f.
+func isAt(f *os.File, path string) (bool, error) {
+	there, err := os.Stat(path)
+	if err != nil {
+		return false, err
+	}
+	own, err := f.Stat()
+	return err == nil && os.SameFile(own, there), err
+}
 
 // linkNew renames without replacing. A crash halfway leaves a second name, which
 // is removed like any abandoned file.

@@ -44,15 +44,20 @@ func openFile(path string, flag int, _ fs.FileMode) (*os.File, error) {
 	return os.NewFile(uintptr(h), path), nil
 }
 
-// stat goes through a handle. With os.Stat, os.SameFile would open the path later
-// and without sharing, and take a failure to do so for another file.
-func stat(path string) (fs.FileInfo, error) {
-	f, err := openFile(path, os.O_RDONLY, 0)
+// isAt reports whether path, on the volume of f, names f. os.SameFile will not do:
+// it opens the path without sharing and takes a failure for another file, and it
+// compares volume numbers, which wine does not always fill in.
+func isAt(f *os.File, path string) (bool, error) {
+	other, err := openFile(path, os.O_RDONLY, 0)
 	if err != nil {
-		return nil, err
+		return false, err
 	}
-	info, err := f.Stat()
-	return info, errors.Join(err, f.Close())
+	var a, b windows.ByHandleFileInformation
+	err = errors.Join(
+		windows.GetFileInformationByHandle(windows.Handle(f.Fd()), &a),
+		windows.GetFileInformationByHandle(windows.Handle(other.Fd()), &b),
+		other.Close())
+	return err == nil && a.FileIndexHigh == b.FileIndexHigh && a.FileIndexLow == b.FileIndexLow, err
 }
 
 // widePath converts an absolute path, lifting the limit of 260 characters.

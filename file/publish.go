@@ -66,7 +66,7 @@ func (f *File) claimTemp(perm fs.FileMode) error {
 		}
 		// Until it is locked, another process may take the file for abandoned.
 		err = f.Lock()
-		if ours, _ := f.isAt(temp); ours && !errors.Is(err, ErrLocked) {
+		if ours, _ := isAt(f.os, temp); ours && !errors.Is(err, ErrLocked) {
 			if f.temp = temp; err != nil {
 				return errors.Join(err, f.Close())
 			}
@@ -105,7 +105,7 @@ func removeAbandoned(temp string) {
 	f := &File{os: osFile}
 	f.users.Store(1)
 	if f.locked = lock(osFile) == nil; f.locked {
-		if same, _ := f.isAt(temp); same {
+		if same, _ := isAt(f.os, temp); same {
 			f.temp = temp
 		}
 	}

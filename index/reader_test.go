@@ -259,7 +259,7 @@ func TestQuickAndPlainPathsAgree(t *testing.T) {
 	skipSyncs(t)
 	defer func() { noQuickPath = false }()
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
-		for _, valueLen := range []int{0, 1, 7, 8, 9, 15, 16, 32, 33, 127, 128} {
+		for _, valueLen := range []int{8, 32, 0, 1, 7, 9, 15, 16, 33, 127, 128}[:scale(10)+1] {
 			for _, keyLen := range []int{3, 4, 7, 8, 9, 16, 17, 24, 25, 31, 32, 33} {
 				want := pairs{strings.Repeat("\x00", keyLen): strings.Repeat("\x00", valueLen)}
 				for i := range keyLen { // keys that differ in one byte

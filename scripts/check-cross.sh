@@ -15,7 +15,7 @@ check() {
 # Each pair costs a build of the standard library, so few of them cover every
 # system, word size and assembly file, and test-platforms.sh reuses four.
 if [ $# = 0 ]; then
-	set -- linux/arm64 linux/386 darwin/arm64 windows/amd64 freebsd/arm wasip1/wasm
+	set -- linux/arm64 linux/arm darwin/arm64 windows/amd64 freebsd/386 wasip1/wasm
 	check windows/386 ./file/... # the only package with code for each system
 fi
 

@@ -6,7 +6,7 @@
 # Needs Debian's qemu-user, wine, wine64 and gcc-mingw-w64-x86-64, and Node.js 20.
 . "$(dirname "$0")/common.sh"
 
-[ $# -gt 0 ] || set -- linux/386 linux/arm64 linux/s390x windows/amd64 wasip1/wasm
+[ $# -gt 0 ] || set -- linux/arm linux/arm64 linux/s390x windows/amd64 wasip1/wasm
 
 test_library() {
 	go test -short "$@" ./hash/... ./file/... ./index/... ./internal/...
@@ -18,18 +18,6 @@ test_under_qemu() (
 	export HASHIDX_TEST_EMULATED=1
 	test_library -exec "$1"
 )
-
-# Some kernels are built without support for 32-bit programs. Go's runtime
-# crashes under qemu-i386, so there arm stands in as the 32-bit platform.
-test_386() {
-	if go test -run '^$' ./hash 2>&1 | grep -q 'exec format error'; then
-		echo "this kernel cannot run 386 programs; testing arm in its place"
-		select_platform linux/arm
-		test_under_qemu qemu-arm
-	else
-		test_library
-	fi
-}
 
 test_under_wine() (
 	need wine wineserver x86_64-w64-mingw32-gcc
@@ -60,7 +48,7 @@ failed=
 for platform; do
 	select_platform "$platform"
 	case $platform in
-	linux/386) test_386 ;;
+	linux/386) test_library ;; # natively: Go crashes under qemu-i386
 	linux/arm64) test_under_qemu qemu-aarch64 ;;
 	linux/*) test_under_qemu "qemu-$GOARCH" ;;
 	windows/amd64) test_under_wine ;;
