@@ -305,13 +305,7 @@ func TestQuickLookupInAFreedView(t *testing.T) {
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
 		r := openReader(t, buildFile(t, uniform(1000), opts))
 		expect(t, r, uniform(1000))
-		var quickGet func(dst, key []byte) int
-		switch r := r.(type) {
-		case *Static:
-			quickGet = r.current.Load().quickGet
-		case *Table:
-			quickGet = r.current.Load().quickGet
-		}
+		quickGet := quickGetOf(r)
 		defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 		key := []byte{1, 7: 0}
 		if n := quickGet(nil, key); n != 4 && opts.Scheme != SchemeFKS {
