@@ -103,49 +103,6 @@ func (t *Table) View(key []byte, fn func(value []byte) error) (found bool, err e
 	return found, err
 }
 
-// GetMany implements [Reader]. It is not a snapshot: writes may land between its
-// lookups.
-func (t *Table) GetMany(keys [][]byte, fn func(i int, value []byte) error) (err error) {
-	if fn == nil {
-		return errNoCallback
-	}
-	for base := 0; (base == 0 || base < len(keys)) && err == nil; base += groupSize {
-		err = t.getGroup(keys[base:min(base+groupSize, len(keys))], base, fn)
-	}
-	return err
-}
-
-func (t *Table) getGroup(keys [][]byte, base int, fn func(int, []byte) error) error {
-	var values [groupSize][]byte
-	deliver := func() error {
-		for i, value := range values[:len(keys)] {
-			if value == nil {
-				continue
-			}
-			if err := fn(base+i, value); err != nil {
-				return err
-			}
-		}
-		return nil
-	}
-	err := t.use(func(v *tableView) error {
-		if err := t.confirm(v, v.findGroup(keys, &values)); err != nil {
-			return err
-		}
-		if file.ReplacesOpenFiles {
-			return deliver()
-		}
-		for i, value := range values { // as in View
-			values[i] = append(value[:0:0], value...)
-		}
-		return nil
-	})
-	if err == nil && !file.ReplacesOpenFiles {
-		return deliver()
-	}
-	return err
-}
-
 // All implements [Reader]. It sees each batch whole or not at all, and takes 16
 // bytes of memory a key.
 func (t *Table) All() iter.Seq2[Entry, error] {

@@ -412,3 +412,27 @@ func TestGetManyOfAnEmptyLog(t *testing.T) {
 	table, _ := newTable(t, nil)
 	must(t, table.GetMany([][]byte{{1}}, func(int, []byte) error { return errors.New("found") }))
 }
+
+func TestGetManyOutlastsItsFile(t *testing.T) {
+	table, _ := newTable(t, nil)
+	want := numbered(10 * groupSize)
+	putAll(t, table, want)
+	var keys [][]byte
+	for _, key := range want.keys() {
+		keys = append(keys, []byte(key))
+	}
+	last, next := keys[len(keys)-1], 0
+	must(t, table.GetMany(keys, func(i int, value []byte) error {
+		if i != next || string(value) != want[string(keys[i])] {
+			t.Fatalf("call %d is for key %d, with the value %q", next, i, value)
+		}
+		if next++; i%50 != 0 || i > len(keys)/2 {
+			return nil
+		}
+		want[string(last)] += "+" // only the new file has this
+		return errors.Join(table.Compact(t.Context()), table.Put(last, []byte(want[string(last)])))
+	}))
+	if next != len(keys) {
+		t.Errorf("%d calls for %d keys", next, len(keys))
+	}
+}
