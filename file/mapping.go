@@ -86,15 +86,6 @@ func (m *Mapping) Sync(from, to int64) error {
 	return m.file.sync(from, to, func() error { return syncMapped(m.file.os, m.data[page:to]) })
 }
 
-// Prefault readies the pages of a range for writing, in one call and not a fault
-// each. It is a hint, and promises nothing.
-func (m *Mapping) Prefault(from, to int64) {
-	from, to = max(from, 0)&^int64(os.Getpagesize()-1), min(to, int64(len(m.data)))
-	if from < to {
-		prefault(m.data[from:to])
-	}
-}
-
 // Revoke is like Close, but leaves the addresses reserved until m is garbage
 // collected. A goroutine that still reads them, and keeps m alive, gets a fault
 // and never some other mapping's bytes. Unless [Revocable], it is just Close.

@@ -44,8 +44,33 @@ func adviseHuge(memory []byte) {
 	_ = unix.Madvise(memory, unix.MADV_HUGEPAGE) // a hint
 }
 
-func prefault(pages []byte) {
-	_ = unix.Madvise(pages, unix.MADV_POPULATE_WRITE) // a hint
+// advise ignores errors: old kernels lack some of these, and all are hints.
+func advise(advice Advice, f *os.File, offset int64, pages []byte) {
+	switch advice {
+	case WillFill:
+		cacheHuge(f, offset, len(pages))
+		fallthrough
+	case WillWrite:
+		_ = unix.Madvise(pages, unix.MADV_POPULATE_WRITE)
+	case WillSyncOften:
+		// To cool part of a huge page the kernel splits it, if it is clean and no
+		// other process maps it.
+		_ = unix.Madvise(pages, unix.MADV_COLD)
+	}
+}
+
+// cacheHuge brings a range into the page cache as huge pages. It uses a mapping of
+// its own, since advice on part of a mapping splits it for good.
+func cacheHuge(f *os.File, offset int64, size int) {
+	pages, err := unix.Mmap(int(f.Fd()), offset, size, unix.PROT_READ, unix.MAP_SHARED)
+	if err != nil {
+		return
+	}
+	// MADV_RANDOM keeps the kernel from reading ahead of the range.
+	for _, advice := range [...]int{unix.MADV_HUGEPAGE, unix.MADV_RANDOM, unix.MADV_POPULATE_READ} {
+		_ = unix.Madvise(pages, advice)
+	}
+	_ = unix.Munmap(pages)
 }
 
 // renameNew prefers renameat2, which works where hard links do not.

@@ -7,7 +7,7 @@ import (
 	"os"
 )
 
-func allocate(*os.File, int64, int64) error { return errors.ErrUnsupported }
-func startSync(*os.File, int64, int64)      {}
-func adviseHuge([]byte)                     {}
-func prefault([]byte)                       {}
+func allocate(*os.File, int64, int64) error  { return errors.ErrUnsupported }
+func startSync(*os.File, int64, int64)       {}
+func adviseHuge([]byte)                      {}
+func advise(Advice, *os.File, int64, []byte) {}

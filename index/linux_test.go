@@ -4,9 +4,12 @@ package index
 
 import (
 	"errors"
+	"fmt"
 	"maps"
+	"math"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"strings"
 	"syscall"
@@ -123,4 +126,40 @@ func TestSalvagePastAnUnreadableBlock(t *testing.T) {
 	if expectFile(t, dst, all); len(report.Lost) != 1 || !overlap(report.Lost[0], bad) {
 		t.Errorf("lost %+v", report.Lost)
 	}
+}
+
+// A bulk write leaves the end of the log in a huge page, which each later sync
+// would write whole.
+func TestSmallSyncsAfterABulkWriteStaySmall(t *testing.T) {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	table, _ := newTable(t, &Options{Capacity: 1, NoAutoCompact: true})
+	start := bytesDirtied(t)
+	for range 5 * hugePage / 2 / 1000 {
+		must(t, table.Put(nil, make([]byte, 1000)))
+	}
+	must(t, table.Sync())
+	if bytesDirtied(t) == start {
+		t.Skip("this file system does not count what is written")
+	}
+	least := math.MaxInt // the kernel may decline a split, and agree the next time
+	for range 20 {
+		start = bytesDirtied(t)
+		must(t, errors.Join(table.Put(nil, nil), table.Sync()))
+		least = min(least, bytesDirtied(t)-start)
+	}
+	if least >= hugePage/2 {
+		t.Errorf("each sync of 6 bytes writes %d", least)
+	}
+}
+
+func bytesDirtied(t *testing.T) (n int) {
+	counters, err := os.ReadFile("/proc/thread-self/io")
+	if err != nil {
+		t.Skip(err)
+	}
+	_, rest, _ := strings.Cut(string(counters), "\nwrite_bytes:")
+	_, err = fmt.Sscan(rest, &n)
+	must(t, err)
+	return n
 }

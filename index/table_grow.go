@@ -67,47 +67,6 @@ func (w *writer) makeRoom(keys, steps, size uint64) error {
 	return nil
 }
 
-// advance moves the window in which the log is written, to reach at least end.
-func (w *writer) advance(end uint64) {
-	const window, stride = 128 << 10, 2 << 20
-	// The log never changes, so the disk may as well start on what is complete.
-	if done := w.totals.end / stride * stride; done > w.sent {
-		w.view.file.StartSync(w.view.span(w.sent, done))
-		w.sent = done
-	}
-	w.ready = min(max(end, w.totals.end+window), w.room)
-	w.view.mapping.Prefault(w.view.span(w.totals.end, w.ready))
-}
-
-// reserve extends the log's room to at least end.
-func (w *writer) reserve(end uint64) error {
-	v := w.view
-	if err := checkLogSize(v.path, end); err != nil {
-		return err
-	}
-	// On a disk that is nearly full, settle for less than a comfortable margin.
-	var room uint64
-	for margin := min(max(end/4, 64<<10), 64<<20); ; margin /= 16 {
-		room = end + margin
-		err := v.file.Reserve(v.span(w.room, room))
-		if err == nil {
-			break
-		} else if margin == 0 {
-			return err
-		}
-	}
-	if room > uint64(len(v.log.Bytes)) {
-		bigger, err := mapTable(v.file, w.header, w.table.opts)
-		if err != nil {
-			return err
-		}
-		bigger.live = true
-		w.setView(bigger)
-	}
-	w.room = room
-	return nil
-}
-
 // rewrite copies the live records to a new file and renames it into place. Every
 // write so far is then durable.
 func (w *writer) rewrite(ctx context.Context, capacity uint64, toUniversal bool) error {

@@ -220,7 +220,13 @@ func (w *writer) flush(upTo uint64) error {
 	from, to, written := w.header.Synced, w.totals.end, w.written
 	t.mu.Unlock()
 
-	err := v.run(p, func(v *tableView) error { return v.syncLog(from, to) })
+	err := v.run(p, func(v *tableView) error {
+		err := v.syncLog(from, to)
+		if err == nil && from < to && to-from < bulkBytes {
+			v.advise(file.WillSyncOften, to-1, to) // more small syncs are likely to follow
+		}
+		return err
+	})
 
 	return t.locked(func(w *writer) error {
 		if err != nil {

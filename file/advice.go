@@ -1,0 +1,27 @@
+package file
+
+import "os"
+
+// Advice tells the system what is about to happen to part of a mapping. It changes
+// speed only, and any system or release may ignore it.
+type Advice int
+
+const (
+	// WillWrite readies the pages for writing, in one call and not a fault each.
+	WillWrite Advice = iota + 1
+	// WillFill is WillWrite for a range that will be written in full before it is
+	// synced. It asks for huge pages, which are quicker to fill and to read, but
+	// go to the disk whole however little has changed.
+	WillFill
+	// WillSyncOften splits a huge page that the range is part of. Give it just after
+	// a sync.
+	WillSyncOften
+)
+
+// Advise gives advice on the bytes from one offset to another.
+func (m *Mapping) Advise(advice Advice, from, to int64) {
+	from, to = max(from, 0)&^int64(os.Getpagesize()-1), min(to, int64(len(m.data)))
+	if m.file != nil && from < to {
+		advise(advice, m.file.os, from, m.data[from:to])
+	}
+}

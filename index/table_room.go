@@ -1,0 +1,68 @@
+package index
+
+import "github.com/hashidx/hashidx/file"
+
+// bulkBytes is how much must be written between syncs for the log to get huge
+// pages. With less, the unchanged parts of those would be most of a sync.
+const bulkBytes = hugePage
+
+func (w *writer) inBulk(end uint64) bool { return end-w.header.Synced >= bulkBytes }
+
+// reserve extends the log's room to at least end.
+func (w *writer) reserve(end uint64) error {
+	v := w.view
+	if err := checkLogSize(v.path, end); err != nil {
+		return err
+	}
+	margin := min(max(end/4, 64<<10), 64<<20)
+	if w.inBulk(end) {
+		margin = v.pageStart(end+margin+hugePage) - end
+	}
+	// On a disk that is nearly full, settle for less than a comfortable margin.
+	var room uint64
+	for ; ; margin /= 16 {
+		room = end + margin
+		err := v.file.Reserve(v.span(w.room, room))
+		if err == nil {
+			break
+		} else if margin == 0 {
+			return err
+		}
+	}
+	if room > uint64(len(v.log.Bytes)) {
+		bigger, err := mapTable(v.file, w.header, w.table.opts)
+		if err != nil {
+			return err
+		}
+		bigger.live = true
+		w.setView(bigger)
+	}
+	w.room = room
+	return nil
+}
+
+// advance moves the window in which the log is written, to reach at least end.
+func (w *writer) advance(end uint64) {
+	v, from := w.view, max(w.ready, w.totals.end)
+	// The log never changes, so the disk may as well start on what is complete.
+	if done := v.pageStart(w.totals.end); done > w.sent {
+		v.file.StartSync(v.span(w.sent, done))
+		w.sent = done
+	}
+	advice, to := file.WillWrite, max(end, w.totals.end+128<<10)
+	if w.inBulk(end) {
+		advice, to = file.WillFill, v.pageStart(end+hugePage-1)
+	}
+	w.ready = min(to, w.room)
+	v.advise(advice, from, w.ready)
+}
+
+// pageStart rounds an offset in the log down to where a huge page starts.
+func (v *tableView) pageStart(at uint64) uint64 {
+	return at - min(at, (v.logOffset+at)%hugePage)
+}
+
+func (v *tableView) advise(advice file.Advice, from, to uint64) {
+	start, end := v.span(from, to)
+	v.mapping.Advise(advice, start, end)
+}
