@@ -170,6 +170,7 @@ func (b *Builder) moveToUniversal(ctx context.Context) error {
 	if err := b.startSpool(b.opts.Memory / 8); err != nil {
 		return err
 	}
+	defer old.Discard()
 	err := old.Each(func(key, value []byte, ordinal uint64) error {
 		if ordinal%1024 == 0 && ctx.Err() != nil {
 			return ctx.Err()

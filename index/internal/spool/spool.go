@@ -37,6 +37,7 @@ type Spool struct {
 	room      int64 // for chunks in memory
 	bytes     int64
 	largest   int
+	arena     arena
 	spiller
 }
 
@@ -103,10 +104,13 @@ func (s *Spool) extend(shard uint64, size int) error {
 	if size > want {
 		want = max(size, s.chunkSize)
 	}
-	if last := len(s.spare) - 1; last >= 0 && want == s.chunkSize {
+	switch last := len(s.spare) - 1; {
+	case want > s.chunkSize:
+		s.tails[shard] = make([]byte, 0, want) // never reused, so left to the collector
+	case want == s.chunkSize && last >= 0:
 		s.tails[shard], s.spare = s.spare[last], s.spare[:last]
-	} else {
-		s.tails[shard] = make([]byte, 0, want)
+	default:
+		s.tails[shard] = s.arena.alloc(want)
 	}
 	return nil
 }
@@ -128,9 +132,10 @@ func (s *Spool) seal(shard uint64) (err error) {
 	return err
 }
 
-// Discard waits until the storage is no longer in use.
+// Discard frees the records, and waits until the storage is no longer in use.
 func (s *Spool) Discard() {
 	_ = s.wait() // the data is not wanted
+	s.arena.free()
 }
 
 // Flush ends the adding.
