@@ -32,6 +32,9 @@ func (p *parser) chooseColumns(line int64, names []string, named bool) (*columns
 		if err != nil {
 			return nil, p.errorf(line, "%w", err)
 		}
+		if others := c.called(col); len(others) > 0 && !slices.Contains(others, i) {
+			p.warnf(warnNumber, line, "%s is taken as a column's number; the one with that name is number %d", col, others[0]+1)
+		}
 		if n < len(p.Keys) {
 			c.keys = append(c.keys, i)
 			continue

@@ -7,6 +7,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
 )
 
 var extensions = map[string]Format{
@@ -17,7 +19,7 @@ var (
 	cdbStart  = regexp.MustCompile(`^\+\d+,\d+:`)
 	jsonStart = regexp.MustCompile(`^\s*(\{\s*["}]|\[\s*([{\]]|["\[].*[,\]]\s*$|$))`)
 	dumpStart = regexp.MustCompile(`^\s*\{\s*"(key|value)(_base64)?"\s*:`)
-	sepLine   = regexp.MustCompile(`^"?(?i:sep)=([^"])"?[,;\t]*$`)
+	dumpLine  = regexp.MustCompile(`^\s*\{\s*"key(_base64)?"\s*:\s*"([^"\\]|\\.)*"\s*,\s*"value(_base64)?"\s*:`)
 )
 
 var delimiters = []string{",", ";", "\t", "|"}
@@ -46,8 +48,8 @@ func (p *parser) detect(named Format, head []byte) (err error) {
 	}
 
 	if len(lines) > 0 {
-		if m := sepLine.FindSubmatch(lines[0]); m != nil {
-			s.Delimiter = string(m[1])
+		if d := output.SepLine(lines[0]); d != "" && p.Delimiter != "=" {
+			s.Delimiter = d
 			if _, err := p.nextLine(); err != nil {
 				return err
 			}
@@ -85,7 +87,7 @@ func (p *parser) detectJSON(named Format, lines [][]byte) Format {
 	switch {
 	case len(lines) > 1 && json.Valid(lines[0]):
 		return JSONL
-	case len(lines) == 1 && (named == "" && dumpStart.Match(lines[0]) || len(p.Keys)+len(p.Values) > 0):
+	case len(lines) == 1 && (dumpLine.Match(lines[0]) || named == "" && dumpStart.Match(lines[0]) || len(p.Keys)+len(p.Values) > 0):
 		return JSONL
 	}
 	return JSON
@@ -95,12 +97,22 @@ func (p *parser) detectJSON(named Format, lines [][]byte) Format {
 // returns "" only if the format is open and the text has no columns.
 func (p *parser) detectDelimiter(head []byte) (string, error) {
 	format := p.summary.Format
-	if p.Format == TSV || format != CSV && p.fit(head, TSV, "\t") > 0 {
+	if p.Format == TSV {
 		return "\t", nil
+	}
+	// The lines inside a quoted cell may hold any delimiter, and outnumber the rows.
+	candidates := slices.DeleteFunc(slices.Clone(delimiters), func(d string) bool {
+		return format == TSV || !p.quotesLines(head, d)
+	})
+	if len(candidates) == 0 {
+		if format != CSV && p.fit(head, TSV, "\t") > 0 {
+			return "\t", nil
+		}
+		candidates = delimiters
 	}
 	var best []string
 	bestFit := 1
-	for _, d := range delimiters {
+	for _, d := range candidates {
 		if fit := p.fit(head, CSV, d); fit > bestFit {
 			best, bestFit = []string{d}, fit
 		} else if fit == bestFit {
@@ -119,6 +131,15 @@ func (p *parser) detectDelimiter(head []byte) (string, error) {
 		return "\t", nil // likelier a table with a flaw than keys with tabs
 	}
 	return defaultDelimiter(format), nil
+}
+
+// quotesLines reports whether head is CSV with that delimiter, and has a cell of
+// several lines.
+func (p *parser) quotesLines(head []byte, delimiter string) bool {
+	rows, _ := newRowReader(p.sampler(head), CSV, delimiter).ahead(sampleRows) // as in fit
+	return p.fit(head, CSV, delimiter) > 1 && slices.ContainsFunc(rows, func(r row) bool {
+		return slices.ContainsFunc(r.cells, func(cell []byte) bool { return bytes.ContainsAny(cell, "\r\n") })
+	})
 }
 
 func hasInnerTab(line []byte) bool { return bytes.ContainsRune(bytes.TrimSpace(line), '\t') }

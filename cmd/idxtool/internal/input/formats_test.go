@@ -61,6 +61,13 @@ func TestAccepts(t *testing.T) {
 		{what: "semicolons", name: "x.csv", text: "k;v\na;1,5\nb;2,5\n", want: list("a", "1,5", "b", "2,5")},
 		{what: "quoted semicolons", name: "x.csv", text: "\"k\";\"v\"\n\"a\";\"1\"\n\"b\";\"2\"\n", want: ab},
 		{what: "tabs in CSV", name: "x.csv", text: "k\tv\n\"a\"\t1\nb\t2\n", want: ab},
+		{what: "rows inside a cell", name: "x.csv", text: "k,v\na,\"x;1\ny;2\nz;3\"\n", want: list("a", "x;1\ny;2\nz;3")},
+		{what: "tabs inside a cell", name: "-", text: "k;v\na;\"x\t1\ny\t2\nz\t3\"\n", opts: Options{Header: true}, want: list("a", "x\t1\ny\t2\nz\t3")},
+		{what: "a key named sep", name: "-", text: "sep=,\na=1\n", opts: Options{Delimiter: "=", NoHeader: true}, want: list("sep", ",", "a", "1")},
+		{what: "a dump of one key", name: "x.json", text: `{"key":"a\"","value":"1"}`, want: list(`a"`, "1")},
+		{what: "a map that has key", name: "x.json", text: `{"key":"1","lock":"2"}`, want: list("key", "1", "lock", "2")},
+		{what: "a tab spelled out", name: "x.tsv", text: "a\tb\t1\n", opts: Options{Keys: list("1", "2"), Values: list("3"), KeySeparator: new(`\t`)}, want: list("a\tb", "1")},
+		{what: "a number that is a name", name: "x.csv", text: "id,1,2\na,1,x\n", opts: Options{Values: list("2")}, want: list("a", "1"), warning: "that name is number 3"},
 		{what: "sep line", name: "x.csv", text: "sep=:\r\nk:v\r\na:1\r\nb:2\r\n", want: ab},
 		{what: "wide delimiter", name: "-", text: "a¦1\nb¦2\n", opts: Options{Delimiter: "¦", NoHeader: true}, want: ab},
 		{what: "trailing delimiters", name: "x.csv", text: "k,v,\na,1,\nb,2\n,,\n", want: ab},
@@ -121,6 +128,7 @@ func TestRefuses(t *testing.T) {
 		opts       Options
 		want       []string // parts of the message
 	}{
+		{"x.jsonl", `{"key":"a"}` + "\n" + `{"key":"b","value":"2"}`, Options{Ragged: true}, list("x.jsonl:2:", "--value")},
 		{"x.tsv", "a\t1\nb\xe9\t2\n", Options{}, list("x.tsv:2:", `b\xe9`, "--encoding")},
 		{"x.csv", "k,v\na,\"1\n\xe9\"\n", Options{}, list("x.csv:3:", "--encoding")},
 		{"x.json", "{\n\"a\":\"\xe9\"}", Options{}, list("x.json:2:", "--encoding")},

@@ -95,7 +95,8 @@ func (o *objectReader) choose(line int64) (err error) {
 // fill sets the cells that are in use from the members.
 func (o *objectReader) fill() error {
 	c := o.columns
-	if len(o.Values) == 0 && !o.KeysOnly && !o.Ragged && len(o.members) > len(c.names) {
+	// Even --ragged may not drop what could be the only value.
+	if len(o.Values) == 0 && !o.KeysOnly && (!o.Ragged || len(c.values) == 0) && len(o.members) > len(c.names) {
 		return fmt.Errorf("the object has %d members but the first has %d; choose with --key and --value, or pass --keys-only",
 			len(o.members), len(c.names))
 	}

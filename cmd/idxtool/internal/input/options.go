@@ -64,10 +64,8 @@ type Options struct {
 // resolve returns a checked copy of o with the defaults filled in.
 func (o Options) resolve() (Options, error) {
 	o.MaxRecord = cmp.Or(o.MaxRecord, DefaultMaxRecord)
-	o.KeySeparator = cmp.Or(o.KeySeparator, new("\t"))
-	if o.Delimiter == `\t` || o.Delimiter == "tab" {
-		o.Delimiter = "\t"
-	}
+	o.KeySeparator = new(spellTab(*cmp.Or(o.KeySeparator, new("\t"))))
+	o.Delimiter = spellTab(o.Delimiter)
 	names := o.names()
 	switch {
 	case o.Format != "" && !slices.Contains(Formats, o.Format):
@@ -87,6 +85,14 @@ func (o Options) resolve() (Options, error) {
 	}
 	_, err := lookupCharset(o.Encoding)
 	return o, err
+}
+
+// spellTab takes the ways to write a tab that a shell leaves alone.
+func spellTab(text string) string {
+	if text == `\t` || text == "tab" {
+		return "\t"
+	}
+	return text
 }
 
 // names returns the columns that were chosen by name and not by number.

@@ -40,6 +40,7 @@ const (
 	warnCut
 	warnEmptyKey
 	warnPadded
+	warnNumber
 )
 
 func (p *parser) parse(r io.Reader) (err error) {

@@ -39,7 +39,7 @@ func TestWriter(t *testing.T) {
 }
 
 func TestTSVRefuses(t *testing.T) {
-	for _, e := range [][2]string{{"a\tb", ""}, {"a", "b\n"}, {"a", "\r"}, {"", ""}, {"\ufeffa", "b"}, {"sep=;", ""}} {
+	for _, e := range [][2]string{{"a\tb", ""}, {"a", "b\n"}, {"a", "\r"}, {"", ""}, {"\ufeffa", "b"}, {"sep=;", ""}, {"sep=", ";"}} {
 		err := NewWriter(new(strings.Builder), Options{Format: TSV, Raw: true}).Write([]byte(e[0]), []byte(e[1]))
 		if err == nil || !strings.Contains(err.Error(), "--format jsonl") {
 			t.Errorf("%q: got %v", e, err)

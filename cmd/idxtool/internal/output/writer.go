@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -108,7 +109,15 @@ func (w *Writer) show(dst, data []byte) []byte {
 	return dst
 }
 
-var sepLine = regexp.MustCompile(`^"?(?i:sep)=([^"]"?[,;]*)?$`)
+var sepLine = regexp.MustCompile(`^"?(?i:sep)=([^"])"?[,;\t]*$`)
+
+// SepLine returns the delimiter that a first line such as sep=; names, or "".
+func SepLine(line []byte) string {
+	if m := sepLine.FindSubmatch(line); m != nil {
+		return string(m[1])
+	}
+	return ""
+}
 
 // tsvFlaw names what would keep an entry from reading back as it is.
 func (w *Writer) tsvFlaw(key, value []byte) string {
@@ -117,7 +126,7 @@ func (w *Writer) tsvFlaw(key, value []byte) string {
 		return "an empty key with an empty value"
 	case !w.started && bytes.HasPrefix(key, []byte("\ufeff")):
 		return "a byte-order mark at its start"
-	case !w.started && len(value) == 0 && sepLine.Match(key):
+	case !w.started && SepLine(slices.Concat(key, []byte("\t"), value)) != "":
 		return "a first row that reads as a sep= line"
 	case bytes.ContainsAny(key, "\t\r\n"):
 		return "a tab or a line break in a key"
