@@ -44,10 +44,11 @@ An INPUT is an index file or anything that build reads. Values are ignored.`,
 	f := cmd.Flags()
 	f.Float64SliceVar(&flags.Loads, "load", []float64{0.5, 0.75, 0.9}, "`LOADS` to measure, as keys ÷ slots, from 0.01 to 0.99")
 	f.Lookup("load").DefValue = "0.5,0.75,0.9"
-	f.IntVar(&flags.sample, "sample", 100_000, "measure at most `N` keys, drawn from the whole input")
+	flags.sample = 100_000
+	addNumber(cmd, &flags.sample, "sample", 1, "measure at most `N` keys, drawn from the whole input")
 	addChoice(cmd, &flags.Hash, "hash", "function for the schemes, if not xxh64", analyze.Functions...)
 	addChoice(cmd, &flags.Reduction, "reduction", "its reduction to a slot, if not the usual one", analyze.Reductions...)
-	f.Uint64Var(&flags.Seed, "seed", 0, "the number `N` that selects the sample and the random functions")
+	addNumber(cmd, &flags.Seed, "seed", 0, "the number `N` that selects the sample and the random functions")
 	f.BoolVar(&flags.json, "json", false, "print the report as JSON")
 	f.StringVar(&flags.svg, "svg", "", "also draw probes against load in `FILE`")
 	flags.in = addInputFlags(cmd)
@@ -84,9 +85,6 @@ func (f *analyzeFlags) run(cmd *cobra.Command, inputs []string) error {
 
 // check finds bad flags before any input is read.
 func (f *analyzeFlags) check() error {
-	if f.sample < 1 {
-		return fmt.Errorf("a sample of %d keys is too small; give --sample 1 or more", f.sample)
-	}
 	if f.svg == "-" {
 		return errors.New("the report goes to standard output; give --svg the name of a file")
 	}

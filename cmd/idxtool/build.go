@@ -41,7 +41,11 @@ bzip2. FILE is replaced whole, or not at all.`,
 		if err := checkInputs(cmd, path, inputs); err != nil {
 			return err
 		}
-		if err := checkOutput(path, *force, inputs...); errors.Is(err, errForeign) && looksSwapped(inputs) {
+		sources := inputs
+		if len(inputs) == 0 {
+			sources = []string{"-"}
+		}
+		if err := checkOutput(path, *force, sources...); errors.Is(err, errForeign) && looksSwapped(inputs) {
 			return fmt.Errorf("%s %w, so only --force would replace it; %s", path, errForeign, swapAdvice(cmd))
 		} else if err != nil {
 			return err
@@ -53,24 +57,6 @@ bzip2. FILE is replaced whole, or not at all.`,
 		return errors.Join(build(cmd, path, opts, r), r.Close())
 	})
 	return cmd
-}
-
-// addStaticFlags adds the flags that build and freeze share.
-func addStaticFlags(cmd *cobra.Command, opts *index.BuildOptions) {
-	addChoice(cmd, &opts.Scheme, "scheme", "perfect hash of a static index, by default the first", index.SchemeCompact, index.SchemeFKS)
-	addHashFlag(cmd, &opts.Hash)
-	cmd.Flags().Uint64Var(&opts.Seed, "seed", 0, "hash seed `N`; for a table, 0 draws one at random")
-	cmd.Flags().Var((*byteSize)(&opts.Memory), "memory", "memory for records, beyond which they spill to disk (default 256MiB)")
-}
-
-func addHashFlag(cmd *cobra.Command, family *index.HashFamily) {
-	*family = index.HashXXH64
-	addChoice(cmd, family, "hash", "hash family", index.HashXXH64, index.HashUniversal)
-}
-
-func addCapacityFlags(cmd *cobra.Command, capacity *int, grow *bool) {
-	cmd.Flags().IntVar(capacity, "capacity", 0, "a table holds `N` keys; without this it grows as needed")
-	cmd.Flags().BoolVar(grow, "grow", false, "a table doubles when it reaches its capacity")
 }
 
 func build(cmd *cobra.Command, path string, opts *index.BuildOptions, r *input.Reader) (err error) {

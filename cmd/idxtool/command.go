@@ -4,11 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"os/signal"
-	"slices"
-	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -51,33 +48,6 @@ func interruptible(run runFunc) runFunc {
 		cmd.SetContext(ctx)
 		return run(cmd, args)
 	}
-}
-
-// advise adds to an error from the library what a user of the tool can do
-// about it.
-func advise(err error, cmd *cobra.Command, args []string) error {
-	var advice string
-	noIndex := errors.Is(err, fs.ErrNotExist) || errors.Is(err, index.ErrNotIndex)
-	switch {
-	case noIndex && strings.Contains(cmd.Use, " FILE ") && !isIndex(args[0]) && slices.ContainsFunc(args[1:], isIndex):
-		advice = swapAdvice(cmd)
-	case errors.Is(err, index.ErrCorrupt) && cmd.Name() != "salvage":
-		advice = "'idxtool verify' finds all the damage, and 'idxtool salvage' copies what is left"
-	case errors.Is(err, index.ErrFull) && cmd.Name() == "build":
-		advice = "raise --capacity, or add --grow"
-	case errors.Is(err, index.ErrFull) && cmd.Name() != "resize":
-		advice = "make room with 'idxtool resize'"
-	case errors.Is(err, index.ErrKind):
-		advice = "'idxtool dump' piped into 'idxtool build --mode table' makes one"
-	}
-	if advice == "" {
-		return err
-	}
-	return fmt.Errorf("%w; %s", err, advice)
-}
-
-func swapAdvice(cmd *cobra.Command) string {
-	return fmt.Sprintf("are the arguments swapped? The index comes first: %s %s", cmd.Root().Name(), cmd.Use)
 }
 
 // withIndex runs use on the index at path, of either kind.

@@ -28,7 +28,7 @@ The exit status is 1 if any key is absent. The others are deleted all the same.`
 			}
 			keys = append(keys, key)
 		}
-		return withTable(args[0], nil, func(t *index.Table) (status error) {
+		return withTable(cmd.Context(), args[0], nil, func(t *index.Table) (status error) {
 			for _, key := range keys {
 				found, err := t.Delete(key)
 				if err != nil {

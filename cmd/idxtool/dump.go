@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"os"
 	"sync/atomic"
 
@@ -55,19 +54,4 @@ func dump(cmd *cobra.Command, r index.Reader, w *output.Writer) error {
 	}
 	total := int64(r.Len())
 	return withProgress(cmd, "dumping", func() (int64, int64) { return written.Load(), total }, work)
-}
-
-// withOutput runs write on standard output, and then says what was altered.
-func withOutput(opts output.Options, write func(*output.Writer) error) error {
-	opts.Terminal = isTerminal(os.Stdout)
-	w := output.NewWriter(os.Stdout, opts)
-	err := write(w)
-	if err == nil {
-		err = w.Close()
-	}
-	err = cmp.Or(err, w.Flush()) // after an error, whole records but no end mark
-	for _, message := range w.Warnings() {
-		warn(message)
-	}
-	return err
 }

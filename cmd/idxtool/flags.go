@@ -39,6 +39,30 @@ func (c choice[T]) Set(word string) error {
 	return nil
 }
 
+// A number is a flag in decimal. The stock ones would read 010 as eight.
+type number[T int | uint64] struct {
+	value *T
+	least T
+}
+
+func addNumber[T int | uint64](cmd *cobra.Command, value *T, name string, least T, usage string) {
+	cmd.Flags().Var(number[T]{value, least}, name, usage)
+}
+
+func (n number[T]) Type() string   { return "N" }
+func (n number[T]) String() string { return fmt.Sprint(*n.value) }
+
+func (n number[T]) Set(text string) error {
+	u, err := strconv.ParseUint(text, 10, 64)
+	if errors.Is(err, strconv.ErrRange) || uint64(T(u)) != u || T(u) < 0 {
+		return errors.New("the number is too large")
+	} else if err != nil || T(u) < n.least {
+		return fmt.Errorf("give a whole number from %d up", n.least)
+	}
+	*n.value = T(u)
+	return nil
+}
+
 // A byteSize is a flag such as 512M or 1.5GiB. Every unit is a power of 1,024.
 type byteSize int64
 

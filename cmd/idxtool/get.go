@@ -1,8 +1,6 @@
 package main
 
 import (
-	"encoding/hex"
-	"fmt"
 	"io"
 	"iter"
 	"os"
@@ -99,27 +97,4 @@ func (f flushingReader) Read(p []byte) (int, error) {
 		return 0, err
 	}
 	return f.Reader.Read(p)
-}
-
-func addHexFlag(cmd *cobra.Command, isHex *bool) {
-	cmd.Flags().BoolVar(isHex, "hex", false, "keys and values are in hexadecimal")
-}
-
-// decodeHex returns the bytes that an argument stands for.
-func decodeHex(text []byte, isHex bool) ([]byte, error) {
-	if !isHex {
-		return text, nil
-	}
-	data, err := hex.AppendDecode(nil, text)
-	if err != nil {
-		return nil, fmt.Errorf("%s is not hexadecimal, which --hex asks for: two digits a byte", output.Quote(text))
-	}
-	return data, nil
-}
-
-func noteAbsent(cmd *cobra.Command, key []byte, isHex bool) {
-	if isHex {
-		key = hex.AppendEncode(nil, key)
-	}
-	notef(cmd, "idxtool: key %s not found", output.Quote(key))
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -13,14 +14,19 @@ import (
 	"github.com/hashidx/hashidx/index"
 )
 
-// isIndex reports whether path is an index, though perhaps a damaged or a
-// newer one. It does not open a pipe, which would lose its data.
-func isIndex(path string) bool {
+func isIndex(path string) bool { return checkIndex(path) == nil }
+
+// checkIndex returns nil if path is an index, though perhaps a damaged or a newer
+// one. It does not open a pipe, which would lose its data.
+func checkIndex(path string) error {
 	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
-		return false
+		return cmp.Or(err, index.ErrNotIndex)
 	}
 	err := withIndex(path, func(index.Reader) error { return nil })
-	return err == nil || errors.Is(err, index.ErrCorrupt) || errors.Is(err, index.ErrVersion)
+	if errors.Is(err, index.ErrCorrupt) || errors.Is(err, index.ErrVersion) {
+		return nil
+	}
+	return err
 }
 
 func addForceFlag(cmd *cobra.Command) *bool {
@@ -57,6 +63,9 @@ func checkOutput(path string, force bool, sources ...string) error {
 	}
 	isOutput := func(source string) bool {
 		other, err := os.Stat(source)
+		if source == "-" {
+			other, err = os.Stdin.Stat()
+		}
 		return err == nil && os.SameFile(info, other)
 	}
 	switch {
@@ -66,10 +75,13 @@ func checkOutput(path string, force bool, sources ...string) error {
 		return fmt.Errorf("%s is not a regular file, so an index cannot replace it", path)
 	case slices.ContainsFunc(sources, isOutput):
 		return fmt.Errorf("%s is both the source and the output; give the output another name", path)
-	case !force && !isIndex(path):
+	case force:
+		return nil
+	}
+	if err = checkIndex(path); errors.Is(err, index.ErrNotIndex) {
 		return fmt.Errorf("%s %w; pass --force to replace it", path, errForeign)
 	}
-	return nil
+	return err
 }
 
 // checkInputs refuses an index where text is expected.

@@ -33,7 +33,7 @@ INPUT is read as by build.`,
 			return err
 		}
 		var before, after int
-		err = withTable(path, nil, func(t *index.Table) error {
+		err = withTable(cmd.Context(), path, nil, func(t *index.Table) error {
 			before = t.Len()
 			err := withInputProgress(cmd, r, func() error { return t.Load(cmd.Context(), r.Entries(cmd.Context())) })
 			after = t.Len()

@@ -26,7 +26,9 @@ func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)
 func main() {
 	// A closed pipe then comes back as an error, and deferred cleanup runs.
 	signal.Ignore(syscall.SIGPIPE)
-	err := newRootCommand().Execute()
+	root := newRootCommand()
+	refuseUnknownTopics(root)
+	err := root.Execute()
 	if status, ok := errors.AsType[exitStatus](err); ok {
 		os.Exit(int(status))
 	}

@@ -20,13 +20,13 @@ func newPutCommand() *cobra.Command {
 	var isHex bool
 	addHexFlag(cmd, &isHex)
 
-	cmd.RunE = interruptible(func(_ *cobra.Command, args []string) error {
+	cmd.RunE = interruptible(func(cmd *cobra.Command, args []string) error {
 		key, keyErr := decodeHex([]byte(args[1]), isHex)
 		value, valueErr := decodeHex([]byte(args[2]), isHex)
 		if err := cmp.Or(keyErr, valueErr); err != nil {
 			return err
 		}
-		return withTable(args[0], nil, func(t *index.Table) error { return t.Put(key, value) })
+		return withTable(cmd.Context(), args[0], nil, func(t *index.Table) error { return t.Put(key, value) })
 	})
 	return cmd
 }

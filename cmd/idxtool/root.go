@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"runtime/debug"
 
@@ -28,6 +29,7 @@ Exit status: 0 done; 1 a key is absent, or verify found damage; 2 anything else.
 		SilenceUsage:  true,
 	}
 	root.PersistentFlags().BoolP("quiet", "q", false, "print no summary or progress, only warnings and errors")
+	root.Flags().Bool("version", false, "print the version") // or cobra would take -v too
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
@@ -42,6 +44,27 @@ Exit status: 0 done; 1 a key is absent, or verify found damage; 2 anything else.
 		cmd.RunE = func(cmd *cobra.Command, args []string) error { return advise(run(cmd, args), cmd, args) }
 	}
 	return root
+}
+
+// refuseUnknownTopics makes errors of misspellings that cobra would answer with
+// help and a status of 0.
+func refuseUnknownTopics(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "help":
+			cmd.Args = func(_ *cobra.Command, args []string) error {
+				_, _, err := root.Find(args)
+				return err
+			}
+		case "completion":
+			cmd.Args = cobra.ArbitraryArgs
+			cmd.RunE = func(*cobra.Command, []string) error {
+				return errors.New("name a shell: bash, zsh, fish or powershell")
+			}
+		}
+	}
 }
 
 func toolVersion() string {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -13,14 +14,17 @@ import (
 
 // withTable runs use on the table at path. Closing is what makes the writes
 // durable, so its error outranks a mere exit status.
-func withTable(path string, opts *index.Options, use func(*index.Table) error) error {
+func withTable(ctx context.Context, path string, opts *index.Options, use func(*index.Table) error) error {
 	t, err := index.OpenTable(path, opts)
 	if errors.Is(err, fs.ErrNotExist) && opts == nil {
 		return fmt.Errorf("%w; 'idxtool create' makes a table", err)
 	} else if err != nil {
 		return err
 	}
-	err, closeErr := use(t), t.Close()
+	if err = ctx.Err(); err == nil { // a recovery may have taken long
+		err = use(t)
+	}
+	closeErr := t.Close()
 	if errors.Is(err, exitNegative) {
 		return cmp.Or(closeErr, err)
 	}
@@ -30,7 +34,7 @@ func withTable(path string, opts *index.Options, use func(*index.Table) error) e
 // rewrite runs long work that makes the file dst from the table src, and then
 // says what dst holds.
 func rewrite(cmd *cobra.Command, label, src string, opts *index.Options, dst string, work func(*index.Table) error) error {
-	if err := withProgress(cmd, label, nil, func() error { return withTable(src, opts, work) }); err != nil {
+	if err := withProgress(cmd, label, nil, func() error { return withTable(cmd.Context(), src, opts, work) }); err != nil {
 		return err
 	}
 	return noteStored(cmd, dst, 0)

@@ -18,7 +18,7 @@ type Report struct {
 	Slots         int64            `json:"slots"`
 	Load          float64          `json:"load"`
 	Hash          index.HashFamily `json:"hash"`
-	Seed          uint64           `json:"seed"`
+	Seed          uint64           `json:"seed,string"` // JavaScript would round a number
 	FileBytes     int64            `json:"file_bytes"`
 	KeyBytes      int64            `json:"key_bytes"`
 	ValueBytes    int64            `json:"value_bytes"`
