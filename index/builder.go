@@ -97,7 +97,7 @@ func (b *Builder) Finish(ctx context.Context) (err error) {
 }
 
 func (b *Builder) write(ctx context.Context) error {
-	if b.opts.OnDuplicate != DuplicateError || b.opts.Kind == KindTable {
+	if b.opts.OnDuplicate != DuplicateFail || b.opts.Kind == KindTable {
 		if err := b.recount(ctx); err != nil {
 			return err
 		}
@@ -153,7 +153,7 @@ func (b *Builder) recount(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if d := total.duplicate; d != nil && b.opts.OnDuplicate == DuplicateError {
+	if d := total.duplicate; d != nil && b.opts.OnDuplicate == DuplicateFail {
 		return &DuplicateKeyError{d.Key, int64(d.First), int64(d.Second)}
 	}
 	b.census = total.census

@@ -47,7 +47,7 @@ type DuplicatePolicy string
 
 // The duplicate policies: fail, keep the first value, keep the last value.
 const (
-	DuplicateError DuplicatePolicy = "error"
+	DuplicateFail  DuplicatePolicy = "error"
 	DuplicateFirst DuplicatePolicy = "first"
 	DuplicateLast  DuplicatePolicy = "last"
 )
@@ -81,7 +81,7 @@ type Options struct {
 type BuildOptions struct {
 	// Kind is the kind of file to build. The default is [KindStatic].
 	Kind Kind
-	// OnDuplicate defaults to [DuplicateError].
+	// OnDuplicate defaults to [DuplicateFail].
 	OnDuplicate DuplicatePolicy
 	// Hash defaults to [HashXXH64].
 	Hash HashFamily
@@ -138,7 +138,7 @@ var (
 	kinds    = []Kind{KindStatic, KindTable}
 	families = []HashFamily{HashXXH64, HashUniversal}
 	schemes  = []Scheme{SchemeCompact, SchemeFKS}
-	policies = []DuplicatePolicy{DuplicateError, DuplicateFirst, DuplicateLast}
+	policies = []DuplicatePolicy{DuplicateFail, DuplicateFirst, DuplicateLast}
 )
 
 func choose[T ~string](what string, v *T, choices []T) error {

@@ -109,7 +109,7 @@ func TestDuplicatePolicies(t *testing.T) {
 			must(t, errors.Join(b.Add([]byte("a"), []byte("3")), b.Add([]byte("b"), []byte("2"))))
 			err = b.Finish(t.Context())
 			expectOnly(t, path)
-			if policy == DuplicateError {
+			if policy == DuplicateFail {
 				wantErr(t, err, ErrDuplicateKey)
 				if d, _ := errors.AsType[*DuplicateKeyError](err); d == nil || string(d.Key) != "a" || d.First != 2 || d.Second != int64(len(filler)+3) {
 					t.Fatalf("got %v", err)

@@ -75,7 +75,7 @@ func (b *Builder) plan(ctx context.Context) (staticLayout, error) {
 func (b *Builder) eachPiece(ctx context.Context, h *staticHeader, layout *cell.Layout, commit func(*piece) error) error {
 	return eachGroup(ctx, b, partitionBits(&b.census),
 		func(p *piece, g *spool.Group, r groupRange) error {
-			if g.Duplicate != nil && b.opts.OnDuplicate == DuplicateError {
+			if g.Duplicate != nil && b.opts.OnDuplicate == DuplicateFail {
 				return ErrDuplicateKey
 			}
 			return p.fill(g, r, h, layout)

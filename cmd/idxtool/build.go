@@ -24,10 +24,10 @@ bzip2. FILE is replaced whole, or not at all.`,
   idxtool dump old.idx | idxtool build new.idx --mode table`,
 		Args: takes(1, unlimited),
 	}
-	opts := &index.BuildOptions{Kind: index.KindStatic, OnDuplicate: index.DuplicateError}
+	opts := &index.BuildOptions{Kind: index.KindStatic, OnDuplicate: index.DuplicateFail}
 	addChoice(cmd, &opts.Kind, "mode", "kind of index", index.KindStatic, index.KindTable)
 	addChoice(cmd, &opts.OnDuplicate, "on-duplicate", "for a repeated key, fail or keep a value",
-		index.DuplicateError, index.DuplicateFirst, index.DuplicateLast)
+		index.DuplicateFail, index.DuplicateFirst, index.DuplicateLast)
 	addStaticFlags(cmd, opts)
 	addCapacityFlags(cmd, &opts.Capacity, &opts.AutoGrow)
 	force := addForceFlag(cmd)
