@@ -16,6 +16,7 @@ var (
 	goMap       = &engine{id: "map", name: "Go map", open: openMap}
 	staticFloor = &engine{id: "floor", name: "the floor", borrows: static, open: openFloor}
 	tableFloor  = &engine{id: "floor", name: "the floor", borrows: table, open: openFloor}
+	floors      = map[*engine]*engine{static: staticFloor, table: tableFloor}
 )
 
 type mapStore map[string][]byte

@@ -11,32 +11,46 @@ import (
 
 var tableReadOnly = &engine{id: "table-readonly", open: openTable(&index.Options{ReadOnly: true})}
 
-// measureParallel runs two sets of queries in turn, and then side by side.
+// measureParallel runs two sets of queries in turn, and then side by side. The
+// floor does the same, to show what the machine allows at the time.
 func measureParallel(f *fixture, e *engine) (report.Value, error) {
-	a, b := f.halves()[0], f.halves()[1]
-	s, err := f.warm(e, a)
+	one, two, err := enterParallel(f, e)
 	if err != nil {
 		return report.Value{}, err
 	}
-	check, n := lookupFunc(s.Lookup).check, len(a.Keys)+len(b.Keys)
-	if err := check(b); err != nil {
+	floorOne, floorTwo, err := enterParallel(f, floors[e])
+	if err != nil {
 		return report.Value{}, err
 	}
-	one := &entry{label: e.id + "-one", run: func(int) (float64, error) {
+	if err := f.alternate(one, two, floorOne, floorTwo); err != nil {
+		return report.Value{}, err
+	}
+	ratio := report.Ratio(one.times, two.times)
+	return report.Value{
+		Text:    fmt.Sprintf("%s; the floor %s", ratio, report.Ratio(floorOne.times, floorTwo.times)),
+		Verdict: report.Judge(ratio.Median >= 1.8),
+	}, nil
+}
+
+func enterParallel(f *fixture, e *engine) (one, two *entry, err error) {
+	s, err := f.open(e)
+	if err != nil {
+		return nil, nil, err
+	}
+	a, errA := firstRun(s, s.Lookup, f.halves()[0])
+	b, errB := firstRun(s, s.Lookup, f.halves()[1])
+	check, n := lookupFunc(s.Lookup).check, len(a.Keys)+len(b.Keys)
+	one = &entry{label: e.id + "-one", run: func(int) (float64, error) {
 		return timed(n, func() error { return errors.Join(check(a), check(b)) })
 	}}
-	two := &entry{label: e.id + "-two", run: func(int) (float64, error) {
+	two = &entry{label: e.id + "-two", run: func(int) (float64, error) {
 		return timed(n, func() error {
 			done := make(chan error)
 			go func() { done <- check(a) }()
 			return errors.Join(check(b), <-done)
 		})
 	}}
-	if err := f.alternate(one, two); err != nil {
-		return report.Value{}, err
-	}
-	ratio := report.Ratio(one.times, two.times)
-	return report.Value{Text: ratio.String(), Verdict: report.Judge(ratio.Median >= 1.8)}, nil
+	return one, two, errors.Join(errA, errB)
 }
 
 // repeatedly calls fn with 0, 1, 2 and so on in a goroutine, until it fails or

@@ -27,12 +27,18 @@ func enterLookups(f *fixture, c contestant, q *workload.Queries, loop func(store
 	if c.many {
 		lookup = s.(batcher).LookupMany
 	}
-	// The first run fills the page tables, and checks the blocks that it reads.
+	q, err = firstRun(s, lookup, q)
+	return func(int) (float64, error) { return f.timeLookups(lookup, q) }, err
+}
+
+// firstRun fills the page tables, and checks the blocks that it reads. It returns
+// the queries to time, which for a floor want whatever it answered.
+func firstRun(s store, lookup lookupFunc, q *workload.Queries) (*workload.Queries, error) {
 	sum, err := lookup(q)
 	if _, ok := s.(*floor); ok {
 		q = &workload.Queries{Keys: q.Keys, Want: sum}
 	}
-	return func(int) (float64, error) { return f.timeLookups(lookup, q) }, err
+	return q, err
 }
 
 func enterOpen(f *fixture, c contestant) (trial, error) {
