@@ -43,9 +43,6 @@ func (t *Table) getMany(keys [][]byte, fn func(int, []byte) error) error {
 			if err := t.confirm(v, v.answer(third, &values)); err != nil {
 				return err
 			}
-			if t.current.Load() != v {
-				return errStale // or a long call would keep a replaced file on the disk
-			}
 			for i, value := range values[:len(third.keys)] {
 				if value == nil {
 					continue
@@ -54,7 +51,10 @@ func (t *Table) getMany(keys [][]byte, fn func(int, []byte) error) error {
 					return err
 				}
 			}
-			done += len(third.keys)
+			// A long call moves off a replaced file, though only once it has got somewhere.
+			if done += len(third.keys); len(third.keys) > 0 && done < len(keys) && t.current.Load() != v {
+				return errStale
+			}
 		}
 		return nil
 	})
