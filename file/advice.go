@@ -13,9 +13,6 @@ const (
 	// synced. It asks for huge pages, which are quicker to fill and to read, but
 	// go to the disk whole however little has changed.
 	WillFill
-	// WillSyncOften splits a huge page that the range is part of. Give it just after
-	// a sync.
-	WillSyncOften
 )
 
 // Advise gives advice on the bytes from one offset to another.

@@ -46,16 +46,11 @@ func adviseHuge(memory []byte) {
 
 // advise ignores errors: old kernels lack some of these, and all are hints.
 func advise(advice Advice, f *os.File, offset int64, pages []byte) {
-	switch advice {
-	case WillFill:
+	if advice == WillFill {
 		cacheHuge(f, offset, len(pages))
-		fallthrough
-	case WillWrite:
+	}
+	if advice == WillFill || advice == WillWrite {
 		_ = unix.Madvise(pages, unix.MADV_POPULATE_WRITE)
-	case WillSyncOften:
-		// To cool part of a huge page the kernel splits it, if it is clean and no
-		// other process maps it.
-		_ = unix.Madvise(pages, unix.MADV_COLD)
 	}
 }
 

@@ -16,7 +16,9 @@ import (
 // path is untouched. For a static index, the same pairs and options give the
 // same bytes.
 //
-// Its methods are safe for concurrent use. End it with Finish or Abort.
+// Its methods are safe for concurrent use. Always end it, with Finish or a deferred
+// Abort: most of its memory is outside the heap, where the collector and
+// GOMEMLIMIT do not count it.
 type Builder struct {
 	path string
 	opts BuildOptions

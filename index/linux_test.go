@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -142,15 +141,15 @@ func TestSmallSyncsAfterABulkWriteStaySmall(t *testing.T) {
 	if bytesDirtied(t) == start {
 		t.Skip("this file system does not count what is written")
 	}
-	least := math.MaxInt // the kernel may decline a split, and agree the next time
-	for range 20 {
-		start = bytesDirtied(t)
+	start = bytesDirtied(t)
+	const syncs = 20
+	for range syncs {
 		must(t, errors.Join(table.Put(nil, nil), table.Sync()))
-		least = min(least, bytesDirtied(t)-start)
 	}
-	if least >= hugePage/2 {
-		t.Errorf("each sync of 6 bytes writes %d", least)
+	if mean := (bytesDirtied(t) - start) / syncs; mean >= hugePage/2 {
+		t.Errorf("each sync of 6 bytes writes %d", mean)
 	}
+	expect(t, table, pairs{"": ""})
 }
 
 func bytesDirtied(t *testing.T) (n int) {

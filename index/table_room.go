@@ -51,18 +51,32 @@ func (w *writer) advance(end uint64) {
 	}
 	advice, to := file.WillWrite, max(end, w.totals.end+128<<10)
 	if w.inBulk(end) {
-		advice, to = file.WillFill, v.pageStart(end+hugePage-1)
+		w.huge = v.pageStart(end + hugePage - 1)
+		advice, to = file.WillFill, w.huge
 	}
 	w.ready = min(to, w.room)
-	v.advise(advice, from, w.ready)
+	start, stop := v.span(from, w.ready)
+	v.mapping.Advise(advice, start, stop)
+}
+
+// leaveBulk follows a sync of part of the log. If that was small and ended in a
+// huge page, the next ones would write the page whole too. Cutting the file splits
+// it, whoever has it mapped, provided that nothing has been written since.
+func (w *writer) leaveBulk(from, to uint64) {
+	if to < w.huge && to-from < bulkBytes && to == w.totals.end {
+		w.trim()
+	}
+}
+
+// trim gives up the room after the log.
+func (w *writer) trim() {
+	w.room, w.ready, w.huge = w.totals.end, 0, 0
+	if _, end := w.view.span(0, w.room); file.ReplacesOpenFiles {
+		_ = w.view.file.Truncate(end) // failing that, it stays zeros and is reserved again
+	}
 }
 
 // pageStart rounds an offset in the log down to where a huge page starts.
 func (v *tableView) pageStart(at uint64) uint64 {
 	return at - min(at, (v.logOffset+at)%hugePage)
-}
-
-func (v *tableView) advise(advice file.Advice, from, to uint64) {
-	start, end := v.span(from, to)
-	v.mapping.Advise(advice, start, end)
 }

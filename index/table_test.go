@@ -436,3 +436,18 @@ func TestGetManyOutlastsItsFile(t *testing.T) {
 		t.Errorf("%d calls for %d keys", next, len(keys))
 	}
 }
+
+// In a sparse copy that room would be holes, and a full disk a fault on the mapping.
+func TestRecoveryGivesUpTheRoomAfterTheLog(t *testing.T) {
+	skipOnWindows(t, "a mapped file cannot be shortened")
+	table, path := newTable(t, nil)
+	putAll(t, table, numbered(10))
+	_, end := table.writer.view.span(0, table.writer.totals.end)
+	abandon(t, table)
+	table, err := OpenTable(path, nil)
+	must(t, err)
+	if size := fileSize(t, path); size != end {
+		t.Errorf("the file has %d bytes, and its log ends at %d", size, end)
+	}
+	must(t, table.Close())
+}

@@ -26,6 +26,7 @@ type writer struct {
 	totals totals
 	room   uint64 // the log can reach this far without reserving more
 	ready  uint64 // and this far without a page fault
+	huge   uint64 // and this far in huge pages
 	sent   uint64 // the disk has been told of this much
 
 	// mapped has the pins of each view that may still be mapped.
@@ -55,7 +56,7 @@ func newTableWriter(v *tableView, opts Options) *Table {
 // adopt makes the writer start from the header of a newly mapped file.
 func (w *writer) adopt(v *tableView) {
 	w.header, w.totals, w.room = v.header, v.totals, v.totals.end
-	w.ready, w.sent = 0, v.totals.end
+	w.ready, w.huge, w.sent = 0, 0, v.totals.end
 	// Compaction rewrites the slots too, so it has to free more than a trifle.
 	w.compactAt = max(1<<20, 2*uint64(len(v.slots)))
 	w.table.file = v.file
@@ -112,13 +113,15 @@ func (w *writer) recover() (err error) {
 	if err := w.clearTail(); err != nil {
 		return err
 	}
-	w.room = w.totals.end // a copy of the file may have holes past here
-	w.written++           // what the last writer left may not be durable yet
+	w.written++ // what the last writer left may not be durable yet
 	v.board.restore(&w.header, w.totals)
 	if err := v.file.Announce(); err != nil {
 		return err
 	}
 	w.goLive()
+	// A copy of the file may have holes past the log. Only now, since a reader that
+	// is replaying it may fault, and tries again only if the epoch has changed.
+	w.trim()
 	return nil
 }
 
@@ -220,13 +223,7 @@ func (w *writer) flush(upTo uint64) error {
 	from, to, written := w.header.Synced, w.totals.end, w.written
 	t.mu.Unlock()
 
-	err := v.run(p, func(v *tableView) error {
-		err := v.syncLog(from, to)
-		if err == nil && from < to && to-from < bulkBytes {
-			v.advise(file.WillSyncOften, to-1, to) // more small syncs are likely to follow
-		}
-		return err
-	})
+	err := v.run(p, func(v *tableView) error { return v.syncLog(from, to) })
 
 	return t.locked(func(w *writer) error {
 		if err != nil {
@@ -236,6 +233,7 @@ func (w *writer) flush(upTo uint64) error {
 		if w.view.file == v.file {
 			w.header.Synced = to
 			w.view.board.markSynced(to, w.header.Salt)
+			w.leaveBulk(from, to)
 		}
 		return nil
 	})
