@@ -117,3 +117,18 @@ func TestErrorsNameTheCallersPath(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestAdviceChangesNothing(t *testing.T) {
+	path, text := filepath.Join(t.TempDir(), "f"), strings.Repeat("text", 5000)
+	f := temp(t, path, text)
+	m, err := f.MapGrowing(int64(len(text)))
+	check(t, err, nil)
+	for _, advice := range []file.Advice{0, file.WillWrite, file.WillFill, 99} {
+		m.Advise(advice, -1, 4<<20) // past both ends of the file
+		m.Advise(advice, 5000, 1)
+	}
+	check(t, m.Close(), nil)
+	m.Advise(file.WillFill, 0, 1)
+	check(t, errors.Join(f.Publish(), f.Close()), nil)
+	expectDir(t, path, text)
+}
