@@ -10,8 +10,8 @@ import (
 //
 // A lookup spends its time waiting for memory. While it waits, the processor runs
 // a few hundred instructions ahead, and if that reaches the next lookup, the two
-// wait together. So halving the instructions halves the time. To that end a quick
-// path
+// wait together. So the fewer instructions, the more lookups overlap. To that end a
+// quick path
 //
 //   - holds no pin, where a retired mapping can be revoked: it just faults;
 //   - handles the common shape of record in line, through pointers, though every

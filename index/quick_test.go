@@ -57,6 +57,25 @@ func TestQuickLookupSparesItsKey(t *testing.T) {
 	})
 }
 
+func TestARunOfHitsSkipsTheFilterUntilAMiss(t *testing.T) {
+	want := uniform(20_000)
+	r := openReader(t, buildFile(t, want, nil))
+	hits := &r.(*Static).current.Load().trend.hits
+	for range 2 {
+		for key, value := range want {
+			if got, _, err := r.Get([]byte(key)); string(got) != value || err != nil {
+				t.Fatalf("%q gave %q, %v", key, got, err)
+			}
+		}
+		if !hits.Load() {
+			t.Fatal("hits still read the filter")
+		}
+		if found, err := r.Has([]byte("no entry")); found || err != nil || hits.Load() {
+			t.Fatalf("a miss gave %v, %v; the filter is skipped: %v", found, err, hits.Load())
+		}
+	}
+}
+
 func quickGetOf(r Reader) func(dst, key []byte) int {
 	if s, ok := r.(*Static); ok {
 		return s.current.Load().quickGet

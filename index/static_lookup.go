@@ -53,6 +53,7 @@ func (v *staticView) slot(r route) uint64 {
 // find returns the value of a key that has the hash h, in the view.
 func (v *staticView) find(key []byte, h uint64) (value []byte, found bool, err error) {
 	if !v.passes(h) {
+		v.trend.missed()
 		return nil, false, v.check(v.filterAt(h), v.filterAt(h)+8)
 	}
 	r := v.route(key, h)

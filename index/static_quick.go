@@ -60,14 +60,43 @@ func (v *staticView) quickGet(dst, key []byte) (n int) {
 		h = v.hasher.hybrid.Sum(key)
 	}
 	size := quickUnsure
-	if at := v.filterAt(h); !q.passes(at, h) {
-		if q.checked(at) && !v.changed() {
-			size = quickMiss
+	if !v.trend.hits.Load() {
+		if at := v.filterAt(h); !q.passes(at, h) {
+			if q.checked(at) && !v.changed() {
+				size = quickMiss
+			}
+			return size
 		}
-	} else if p, bucket := v.quickBucket(h); bucket < v.Buckets {
+		v.trend.passed(h)
+	}
+	if p, bucket := v.quickBucket(h); bucket < v.Buckets {
 		_, size = v.quickValue(dst, key, q.slot(h, p, bucket))
 	}
 	return size
+}
+
+// trend lets a run of hits skip the filter, which costs each a cache miss and
+// pushes the pilots out of the cache. It changes speed only: without the filter
+// the quick path is unsure of a miss, and the plain code finds it.
+type trend struct {
+	_    [64]byte // it is written, if seldom, and its neighbours are read all the time
+	hits atomic.Bool
+	_    [64]byte
+}
+
+// passed bets on hits for one key in 1,024 that pass the filter, so that lost bets
+// cost little in time or in writes to a shared line.
+func (t *trend) passed(h uint64) {
+	if h>>24%1024 == 0 {
+		t.hits.Store(true)
+	}
+}
+
+// missed ends the bet.
+func (t *trend) missed() {
+	if t.hits.Load() {
+		t.hits.Store(false)
+	}
 }
 
 func (q *quickPath) passes(at, h uint64) bool {

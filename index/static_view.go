@@ -23,6 +23,7 @@ type staticView struct {
 	// bit answers for a cell that straddles them.
 	checkedBlocks bitset
 	quick         quickPath
+	trend         trend
 
 	file    *file.File // nil for FromBytes
 	mapping *file.Mapping
