@@ -82,3 +82,20 @@ func quickGetOf(r Reader) func(dst, key []byte) int {
 	}
 	return r.(*Table).current.Load().quickGet
 }
+
+// The next writer may rebuild the slots as soon as Close has released the lock.
+func TestAReadOvertakenByCloseGivesNoAnswer(t *testing.T) {
+	table, _ := newTable(t, nil)
+	key := []byte("present")
+	must(t, table.Put(key, nil))
+	err := table.use(func(v *tableView) error {
+		abandon(t, table)
+		v.slots.Reset() // as recovery does
+		if n := v.quickGet(nil, key); n != quickUnsure {
+			t.Errorf("the quick path gave %d", n)
+		}
+		_, _, err := v.get(key, v.hasher.sum(key))
+		return table.confirm(v, err)
+	})
+	wantErr(t, err, ErrClosed)
+}

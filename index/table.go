@@ -170,9 +170,11 @@ func (t *Table) awaitWriter() {
 var errStale = errors.New("stale view")
 
 // confirm returns err, the outcome of a read from v, or errStale if the read
-// must be done again on a newer view.
+// must be done again on a newer view. A read that Close overtook does not count:
+// the next writer may have been rebuilding the slots under it.
 func (t *Table) confirm(v *tableView, err error) error {
-	if v.follows && v.outdated() || err != nil && (t.current.Load() != v || v.follows && v.outgrown()) {
+	now := t.current.Load()
+	if now == nil || v.follows && v.outdated() || err != nil && (now != v || v.follows && v.outgrown()) {
 		return errStale
 	}
 	return err

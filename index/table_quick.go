@@ -41,7 +41,7 @@ func (v *tableView) quickGet(dst, key []byte) (n int) {
 	} else if v.quickMiss(h) {
 		size = quickMiss
 	}
-	if v.follows && !v.calm() {
+	if v.pins.Retired() || v.follows && !v.calm() { // see confirm
 		return quickUnsure
 	}
 	return size
