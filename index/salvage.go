@@ -19,7 +19,8 @@ type SalvageReport struct {
 
 // Salvage copies every record of src that can still be trusted into a new index
 // of the same kind, which replaces whatever is at dst. It never changes src. It
-// fails if no copy of the header is intact.
+// fails if no copy of the header is intact, and with [ErrLocked] if src is a table
+// that is open for writing.
 func Salvage(ctx context.Context, src, dst string) (report SalvageReport, err error) {
 	f, kind, err := openFile(file.Open, src, "")
 	if err != nil {

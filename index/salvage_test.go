@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
+	"os"
 	"testing"
 
 	"github.com/hashidx/hashidx/index/internal/cell"
+	"github.com/hashidx/hashidx/internal/intercept"
 )
 
 // extents returns the bytes of the file that hold each key's record.
@@ -135,4 +137,31 @@ func TestSalvageRefuses(t *testing.T) {
 			t.Errorf("without a header: %v", err)
 		}
 	})
+}
+
+func TestSalvageRefusesATableThatIsBeingWritten(t *testing.T) {
+	table, path := newTable(t, nil)
+	putAll(t, table, numbered(10))
+	dst := tempPath(t)
+	_, err := Salvage(t.Context(), path, dst)
+	wantErr(t, err, ErrLocked)
+
+	skipOnWindows(t, "a mapped file cannot be shortened")
+	abandon(t, table)
+	var came bool
+	defer intercept.Set(func(c intercept.Call, do func() error) error {
+		err := do()
+		if c.Op == intercept.Map && !came { // a writer comes, cuts the file, and goes
+			came = true
+			table, err := OpenTable(path, nil)
+			must(t, err)
+			must(t, table.Close())
+		}
+		return err
+	})()
+	_, err = Salvage(t.Context(), path, dst)
+	wantErr(t, err, ErrLocked)
+	if _, err := os.Stat(dst); err == nil {
+		t.Error("it wrote a copy all the same")
+	}
 }

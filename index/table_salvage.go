@@ -2,6 +2,7 @@ package index
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 
 	"github.com/hashidx/hashidx/file"
@@ -19,11 +20,15 @@ func salvageTable(ctx context.Context, f *file.File, m *file.Mapping, dst string
 		return cutShort(f.Name(), "slots", size, h.logOffset()+h.Synced)
 	}
 	v := newTableView(f, m, h)
+	if err := v.checkNoWriter(); err != nil {
+		return err
+	}
+	survey := logSurvey{view: v, report: report}
+	err = v.guarded(func() error { return survey.run(ctx) })
+	if err = cmp.Or(v.checkNoWriter(), err); err != nil {
+		return err
+	}
 	return v.guarded(func() error {
-		survey := logSurvey{view: v, report: report}
-		if err := survey.run(ctx); err != nil {
-			return err
-		}
 		// With deletes lost, there may be more keys than the table ever held.
 		mirror, memory, err := v.mirror(probe.Count(survey.puts))
 		if err != nil {
@@ -44,6 +49,20 @@ func salvageTable(ctx context.Context, f *file.File, m *file.Mapping, dst string
 		report.Keys = int64(t.keys)
 		return writeTable(dst, newTableHeader(h.Preamble.family(), 0, max(h.Capacity, t.keys), h.AutoGrow), s.source(ctx))
 	})
+}
+
+// checkNoWriter fails if a writer has the file, or has resized it since it was
+// mapped whole. Its half-written records and its cuts would look like damage.
+func (v *tableView) checkNoWriter() error {
+	announced, err := v.file.Announced()
+	if err != nil {
+		return err
+	}
+	size, err := v.file.Size()
+	if err == nil && (announced || size != int64(len(v.data))) {
+		err = named(v.path, ErrLocked)
+	}
+	return err
 }
 
 // stretch is a range of the log.
