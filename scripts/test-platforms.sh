@@ -37,7 +37,9 @@ test_under_wine() (
 
 test_under_wasi() (
 	need node
-	go test -short -v -run FromBytes -exec "node --no-warnings '$root/scripts/wasi.mjs'" ./index >"$tmp/wasi.log"
+	# Node's fast calls into WASI crash now and then: nodejs/node issue 46777.
+	node="node --no-warnings --no-turbo-fast-api-calls"
+	go test -short -v -run FromBytes -exec "$node '$root/scripts/wasi.mjs'" ./index >"$tmp/wasi.log"
 	status=$?
 	cat "$tmp/wasi.log"
 	[ $status = 0 ] || exit $status
