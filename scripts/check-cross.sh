@@ -12,17 +12,20 @@ check() {
 	go vet "$@"
 }
 
-# Each pair costs a build of the standard library, so few of them cover every
-# system, word size and assembly file, and test-platforms.sh reuses four.
+check_library() { check "$1" ./hash/... ./file/... ./index/...; }
+
+# Each pair costs a build of the standard library, and the tool doubles that. These
+# three cover the systems and word sizes that test-platforms.sh does not compile for.
 if [ $# = 0 ]; then
-	set -- linux/arm64 linux/arm darwin/arm64 windows/amd64 freebsd/386 wasip1/wasm
-	check windows/386 ./file/... # the only package with code for each system
+	check_library darwin/arm64
+	check_library freebsd/386
+	set -- windows/386
 fi
 
 for platform; do
 	if [ "$platform" = wasip1/wasm ]; then
 		# WASI cannot map a file. It gets the library, for FromBytes, and not the tool.
-		check "$platform" ./hash/... ./file/... ./index/...
+		check_library "$platform"
 	else
 		check "$platform" ./...
 	fi

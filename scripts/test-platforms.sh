@@ -13,10 +13,11 @@ test_library() {
 }
 
 # Under qemu a test cannot start its own binary as a child, so those tests skip.
+# So do a few slow ones that try the order of system calls, which no processor changes.
 test_under_qemu() (
 	need "$1"
 	export HASHIDX_TEST_EMULATED=1
-	test_library -exec "$1"
+	test_library -exec "$1" -skip 'NothingLeaks|PowerCuts|FailsInTurn'
 )
 
 test_under_wine() (
