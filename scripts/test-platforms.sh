@@ -28,7 +28,9 @@ test_under_wine() (
 	wineserver --persistent
 	trap 'wineserver --kill; wineserver --wait' EXIT
 	trap 'exit 130' HUP INT TERM
-	wine wineboot --init >"$tmp/wineboot.log" 2>&1 || fail "wineboot: $(cat "$tmp/wineboot.log")"
+	# On a busy machine wine can fail to start its own setup, so that gets a second try.
+	{ wine wineboot --init || wine wineboot --init; } >"$tmp/wineboot.log" 2>&1 ||
+		fail "wineboot: $(cat "$tmp/wineboot.log")"
 	printf '{"Replace": {"%s": "%s"}}' "$(go env GOROOT)/src/internal/syscall/windows/wine.go" \
 		"$root/scripts/testdata/wine_delete.go" >"$tmp/overlay.json"
 	x86_64-w64-mingw32-gcc -shared -o "$WINEPREFIX/drive_c/windows/system32/bcryptprimitives.dll" \
