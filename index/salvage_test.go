@@ -2,11 +2,13 @@ package index
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"maps"
 	"math/rand/v2"
 	"os"
+	"sync"
 	"testing"
 
 	"github.com/hashidx/hashidx/index/internal/cell"
@@ -164,4 +166,26 @@ func TestSalvageRefusesATableThatIsBeingWritten(t *testing.T) {
 	if _, err := os.Stat(dst); err == nil {
 		t.Error("it wrote a copy all the same")
 	}
+}
+
+// polledContext calls poll whenever a long loop asks whether to stop.
+type polledContext struct {
+	context.Context
+	poll func()
+}
+
+func (c polledContext) Err() error {
+	c.poll()
+	return c.Context.Err()
+}
+
+func TestSalvageNoticesAWriterThatArrivesMeanwhile(t *testing.T) {
+	path := buildFile(t, numbered(10), &BuildOptions{Kind: KindTable})
+	arrive := sync.OnceFunc(func() {
+		table, err := OpenTable(path, nil)
+		must(t, err)
+		t.Cleanup(func() { must(t, table.Close()) })
+	})
+	_, err := Salvage(polledContext{t.Context(), arrive}, path, tempPath(t))
+	wantErr(t, err, ErrLocked)
 }

@@ -20,7 +20,7 @@ func salvageTable(ctx context.Context, f *file.File, m *file.Mapping, dst string
 		return cutShort(f.Name(), "slots", size, h.logOffset()+h.Synced)
 	}
 	v := newTableView(f, m, h)
-	if err := v.checkNoWriter(); err != nil {
+	if err := v.checkNoWriter(); err != nil { // spare the survey; the check after it decides
 		return err
 	}
 	survey := logSurvey{view: v, report: report}
