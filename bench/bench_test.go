@@ -22,9 +22,18 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
+// evictingDir returns a directory whose files can be dropped from the page cache.
+func evictingDir(t *testing.T) string {
+	probe := filepath.Join(t.TempDir(), "probe")
+	if err := errors.Join(os.WriteFile(probe, []byte("page"), 0o666), evict(probe)); errors.Is(err, errPinned) {
+		t.Skip(err)
+	}
+	return t.TempDir()
+}
+
 func runBench(t *testing.T, args ...string) (markdown, progress string) {
 	t.Helper()
-	dir := t.TempDir()
+	dir := evictingDir(t)
 	var stdout, stderr bytes.Buffer
 	if err := run(append([]string{"-dir", dir, "-chart=", "-rounds=2", "-scale=0.0005"}, args...), &stdout, &stderr); err != nil {
 		t.Fatalf("%v\n%s", err, &stderr)
@@ -36,9 +45,9 @@ func runBench(t *testing.T, args ...string) (markdown, progress string) {
 }
 
 func TestEveryRow(t *testing.T) {
-	for _, name := range []string{workload.Words, workload.IDs, workload.Mixed} {
+	for _, name := range workload.All {
 		t.Run(name, func(t *testing.T) {
-			if _, err := os.Stat(workload.Dictionary); err != nil && name == workload.Words {
+			if _, err := workload.New(name, 0.0005); errors.Is(err, workload.ErrNotInstalled) {
 				t.Skip(err)
 			}
 			if _, err := exec.LookPath("cdb"); err != nil && name == workload.IDs {
@@ -59,11 +68,9 @@ func TestEveryRow(t *testing.T) {
 			if strings.Contains(markdown, "NaN") || strings.Contains(markdown, "Inf") || !strings.Contains(markdown, staticHit) {
 				t.Errorf("bad report:\n%s", markdown)
 			}
-			if name != workload.Mixed { // which has no target to draw
-				svg, err := os.ReadFile(chart)
-				if err := errors.Join(err, xml.Unmarshal(svg, new(struct{}))); err != nil {
-					t.Errorf("chart: %v", err)
-				}
+			svg, err := os.ReadFile(chart)
+			if err := errors.Join(err, xml.Unmarshal(svg, new(struct{}))); err != nil {
+				t.Errorf("chart: %v", err)
 			}
 		})
 	}
@@ -80,7 +87,7 @@ func TestHuge(t *testing.T) {
 
 func newTestFixture(t *testing.T, args ...string) *fixture {
 	t.Helper()
-	c, err := parseFlags(append(args, "-scale=0.0005", "-dir", t.TempDir()))
+	c, err := parseFlags(append(args, "-scale=0.0005", "-dir", evictingDir(t)))
 	if err != nil {
 		t.Fatal(err)
 	}

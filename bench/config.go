@@ -32,7 +32,7 @@ const uncheckedID = "skipchecksums"
 
 func parseFlags(args []string) (c *config, err error) {
 	c = &config{
-		workloads: []string{workload.Words, workload.IDs, workload.Mixed},
+		workloads: workload.All,
 		peers:     []string{tinycdb.id, goMap.id, staticFloor.id, pogreb.id, tkrzw.id, lmdb.id, bbolt.id, uncheckedID},
 		rows:      regexp.MustCompile(""),
 	}

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// errPinned means that the rows about the page cache cannot run here.
+// errPinned means that no row but the builds can run here.
 var errPinned = errors.New("the file system does not evict pages; choose another with -dir")
 
 func withFile(path string, fn func(f *os.File, size int64) error) error {
@@ -56,8 +56,6 @@ func remove(store string) error {
 	return errors.Join(os.RemoveAll(store), withFile(filepath.Dir(store), syncFile))
 }
 
-// copyStore writes a page at a time. Larger writes would leave large folios in
-// the page cache, which make later small writes and syncs dearer.
 func copyStore(src, dst string) error {
 	return eachFile(src, func(in *os.File, _ int64) error {
 		path := dst + in.Name()[len(src):]
@@ -68,13 +66,13 @@ func copyStore(src, dst string) error {
 		if err != nil {
 			return err
 		}
-		return errors.Join(copyInPieces(out, in, os.Getpagesize()), out.Sync(), out.Close())
+		return errors.Join(copyInPieces(out, in), out.Sync(), out.Close())
 	})
 }
 
-func copyInPieces(w io.Writer, r io.Reader, size int) error {
+func copyInPieces(w io.Writer, r io.Reader) error {
 	// The wrappers hide ReadFrom and WriteTo, which would choose their own size.
-	_, err := io.CopyBuffer(struct{ io.Writer }{w}, struct{ io.Reader }{r}, make([]byte, size))
+	_, err := io.CopyBuffer(struct{ io.Writer }{w}, struct{ io.Reader }{r}, make([]byte, 1<<20))
 	return err
 }
 
@@ -117,5 +115,5 @@ func reread(store string) error {
 	if err := evict(store); err != nil {
 		return err
 	}
-	return eachFile(store, func(f *os.File, _ int64) error { return copyInPieces(io.Discard, f, 1<<20) })
+	return eachFile(store, func(f *os.File, _ int64) error { return copyInPieces(io.Discard, f) })
 }

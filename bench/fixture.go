@@ -27,24 +27,25 @@ type fixture struct {
 	sample       func() *workload.Records   // the keys that a row overwrites or deletes
 	sweep        []byte
 
-	built  map[*engine]bool
-	opened map[*engine]store // until the step ends
+	built, readBack map[*engine]bool
+	opened          map[*engine]store // until the step ends
 }
 
 func newFixture(c *config, w *workload.Workload) *fixture {
 	n := c.scaled(1_000_000)
 	return &fixture{
-		config:  c,
-		work:    w,
-		sorted:  sync.OnceValue(w.Sorted),
-		hits:    sync.OnceValue(func() *workload.Queries { return w.Hits(n, 0) }),
-		misses:  sync.OnceValue(func() *workload.Queries { return w.Misses(n) }),
-		fewHits: sync.OnceValue(func() *workload.Queries { return w.Hits(n/4, 0) }),
-		halves:  sync.OnceValue(func() []*workload.Queries { return []*workload.Queries{w.Hits(n, 1), w.Hits(n, 2)} }),
-		sample:  sync.OnceValue(func() *workload.Records { return w.Sample(min(n, w.Len()/4)) }),
-		sweep:   make([]byte, min(c.scaled(1<<30), 128<<20)),
-		built:   map[*engine]bool{},
-		opened:  map[*engine]store{},
+		config:   c,
+		work:     w,
+		sorted:   sync.OnceValue(w.Sorted),
+		hits:     sync.OnceValue(func() *workload.Queries { return w.Hits(n, 0) }),
+		misses:   sync.OnceValue(func() *workload.Queries { return w.Misses(n) }),
+		fewHits:  sync.OnceValue(func() *workload.Queries { return w.Hits(n/4, 0) }),
+		halves:   sync.OnceValue(func() []*workload.Queries { return []*workload.Queries{w.Hits(n, 1), w.Hits(n, 2)} }),
+		sample:   sync.OnceValue(func() *workload.Records { return w.Sample(min(n, w.Len()/4)) }),
+		sweep:    make([]byte, min(c.scaled(1<<30), 128<<20)),
+		built:    map[*engine]bool{},
+		readBack: map[*engine]bool{},
+		opened:   map[*engine]store{},
 	}
 }
 
@@ -63,11 +64,12 @@ func (f *fixture) build(e *engine) (float64, error) {
 	if err != nil {
 		return 0, err
 	}
-	f.built[e] = true
+	f.built[e], f.readBack[e] = true, false
 	return ns, settle(path)
 }
 
-// file returns the path of the file that e reads, or "" if there is none.
+// file returns the path of the file that e reads, or "" if there is none. The file
+// has been read back, as after a restart, so that how it was written does not count.
 func (f *fixture) file(e *engine) (path string, err error) {
 	e = cmp.Or(e.borrows, e)
 	if e.build == nil {
@@ -75,6 +77,10 @@ func (f *fixture) file(e *engine) (path string, err error) {
 	}
 	if !f.built[e] {
 		_, err = f.build(e)
+	}
+	if err == nil && !f.readBack[e] {
+		err = reread(f.path(e.id))
+		f.readBack[e] = err == nil
 	}
 	return f.path(e.id), err
 }
@@ -119,7 +125,10 @@ func (f *fixture) copy(e *engine) (string, error) {
 	if err := errors.Join(f.close(e), remove(f.copyPath(e))); err != nil {
 		return "", err
 	}
-	return f.copyPath(e), copyStore(path, f.copyPath(e))
+	if err := copyStore(path, f.copyPath(e)); err != nil {
+		return "", err
+	}
+	return f.copyPath(e), reread(f.copyPath(e))
 }
 
 // openCopy opens a new copy of e's file for writing.

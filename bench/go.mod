@@ -7,6 +7,7 @@ require (
 	github.com/hashidx/hashidx v0.0.0
 	go.etcd.io/bbolt v1.5.0
 	golang.org/x/sys v0.51.0
+	golang.org/x/text v0.45.0
 )
 
 require (

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -33,9 +34,9 @@ func (f *fixture) besideRivals(e *engine, describe func(e *engine, path string) 
 }
 
 func measureBytes(f *fixture, e *engine) (report.Value, error) {
-	target := 20.0
+	target := map[string]float64{workload.Words: 20, workload.IDs: 20, workload.Mixed: 20}[f.work.Name]
 	if e == static {
-		target = map[string]float64{workload.Words: 10, workload.IDs: 4, workload.Mixed: 14}[f.work.Name]
+		target = cmp.Or(map[string]float64{workload.Words: 10, workload.IDs: 4, workload.Mixed: 14}[f.work.Name], 24)
 	}
 	overhead := map[*engine]float64{}
 	text, err := f.besideRivals(e, func(e *engine, path string) (string, error) {
@@ -43,6 +44,9 @@ func measureBytes(f *fixture, e *engine) (report.Value, error) {
 		overhead[e] = float64(size-int64(len(f.work.Data))) / float64(f.work.Len())
 		return fmt.Sprintf("%.1f", overhead[e]), err
 	})
+	if target == 0 {
+		return report.Value{Text: text}, err
+	}
 	return report.Value{Text: text, Verdict: report.Judge(overhead[e] <= target)}, err
 }
 

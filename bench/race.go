@@ -25,9 +25,8 @@ type race struct {
 	// enter readies a contestant. It is not timed.
 	enter func(*fixture, contestant) (trial, error)
 
-	unchecked bool                    // run ours with SkipChecksums too
-	only      string                  // the one workload that it is for, if not all
-	prepare   func(path string) error // applied to each file before any is opened
+	unchecked bool   // run ours with SkipChecksums too
+	only      string // the one workload that it is for, if not all
 }
 
 type contestant struct {
@@ -48,9 +47,13 @@ type row struct {
 	ours          *engine
 	many          bool
 	against       []*engine
-	target        float64 // zero for none
+	target        float64 // on short records; zero for none
+	real          goal    // on real records
 	slow          bool    // the peers run only once where there is no target
 }
+
+// A goal is a least ratio for each workload, and one for their geometric mean.
+type goal struct{ each, mean float64 }
 
 func (r row) fullID() string {
 	var peers []string
@@ -77,7 +80,9 @@ func (r race) selected(f *fixture) (rows []row) {
 		if !f.rows.MatchString(row.fullID()) {
 			continue
 		}
-		if f.work.Name == workload.Mixed {
+		if slices.Contains(workload.Real, f.work.Name) {
+			row.target = row.real.each
+		} else if !slices.Contains(workload.Short, f.work.Name) {
 			row.target = 0
 		}
 		row.slow = row.slow && row.target == 0
@@ -124,9 +129,6 @@ func (r race) run(f *fixture, rep *report.Report) error {
 		}
 	}
 
-	if err := r.prepareFiles(f, field); err != nil {
-		return err
-	}
 	var order []*entry
 	for _, c := range field {
 		run, err := r.enter(f, c)
@@ -143,7 +145,11 @@ func (r race) run(f *fixture, rep *report.Report) error {
 	for _, row := range rows {
 		result := report.Comparison{
 			Workload: f.work.Name, Operation: row.operation, Target: row.target,
-			Ours: entries[contestant{row.ours, row.many}].times,
+			Ours:     entries[contestant{row.ours, row.many}].times,
+			Headline: row.real != goal{},
+		}
+		if row.target != 0 && slices.Contains(workload.Real, f.work.Name) {
+			result.MeanTarget = row.real.mean
 		}
 		if e := entries[contestant{row.ours.unchecked, row.many}]; e != nil {
 			result.Unchecked = e.times
@@ -153,23 +159,6 @@ func (r race) run(f *fixture, rep *report.Report) error {
 		}
 		rep.Comparisons = append(rep.Comparisons, result)
 		f.log.Printf("%s %s: %s", f.work.Name, row.fullID(), result.Summary())
-	}
-	return nil
-}
-
-func (r race) prepareFiles(f *fixture, field []contestant) error {
-	if r.prepare == nil {
-		return nil
-	}
-	done := map[string]bool{"": true}
-	for _, c := range field {
-		path, err := f.file(c.engine)
-		if err == nil && !done[path] {
-			done[path], err = true, r.prepare(path)
-		}
-		if err != nil {
-			return err
-		}
 	}
 	return nil
 }

@@ -6,10 +6,6 @@ func enterHits(f *fixture, c contestant) (trial, error) {
 	return enterLookups(f, c, f.hits(), store.Lookup)
 }
 
-func enterFewHits(f *fixture, c contestant) (trial, error) {
-	return enterLookups(f, c, f.fewHits(), store.Lookup)
-}
-
 func enterMisses(f *fixture, c contestant) (trial, error) {
 	return enterLookups(f, c, f.misses(), store.Lookup)
 }

@@ -5,8 +5,8 @@ import "github.com/hashidx/hashidx/bench/internal/workload"
 func versus(peers ...*engine) []*engine { return peers }
 
 // steps is the whole benchmark, in order. Builds come first and leave their
-// files to the reads. Writes change only copies. Steps that evict the files
-// come last, so that all others see the page cache as the builders left it.
+// files to the reads. Writes change only copies. The steps that leave the files
+// evicted come last.
 var steps = []step{
 	race{enter: enterBuild, rows: []row{
 		{id: "static-build", operation: "static build", ours: static, against: versus(tinycdb), target: 0.8},
@@ -22,20 +22,20 @@ var steps = []step{
 	}},
 
 	race{enter: enterHits, unchecked: true, rows: []row{
-		{id: "static-hit", operation: staticHit, ours: static, against: versus(tinycdb), target: 1.5},
+		{id: "static-hit", operation: staticHit, ours: static, against: versus(tinycdb), target: 1.5, real: goal{1, 1.3}},
 		{id: "static-hit", operation: staticHit, ours: static, against: versus(goMap), target: 1.2},
 		{id: "static-hit", operation: staticHit, ours: static, against: versus(staticFloor)},
-		{id: "static-many", operation: "static `GetMany`, hit", ours: static, many: true, against: versus(tinycdb), target: 5},
+		{id: "static-many", operation: "static `GetMany`, hit", ours: static, many: true, against: versus(tinycdb), target: 5, real: goal{2, 2.5}},
 	}},
 	race{enter: enterMisses, unchecked: true, rows: []row{
 		{id: "static-miss", operation: "static `GetAppend`, miss", ours: static, against: versus(tinycdb), target: 2},
 	}},
 	race{enter: enterHits, unchecked: true, rows: []row{
-		{id: "table-hit", operation: tableHit, ours: table, against: versus(pogreb, tkrzw), target: 1.5},
+		{id: "table-hit", operation: tableHit, ours: table, against: versus(pogreb, tkrzw), target: 1.5, real: goal{1.3, 1.7}},
 		{id: "table-hit", operation: tableHit, ours: table, against: versus(lmdb), target: 2.5},
 		{id: "table-hit", operation: tableHit, ours: table, against: versus(bbolt)},
 		{id: "table-hit", operation: tableHit, ours: table, against: versus(tableFloor)},
-		{id: "table-many", operation: "table `GetMany`, hit", ours: table, many: true, against: versus(pogreb, tkrzw), target: 5},
+		{id: "table-many", operation: "table `GetMany`, hit", ours: table, many: true, against: versus(pogreb, tkrzw), target: 5, real: goal{3, 4}},
 	}},
 	race{enter: enterChain, rows: []row{
 		{id: "static-chain", operation: "static, dependent chain", ours: static, against: versus(tinycdb)},
@@ -60,8 +60,8 @@ var steps = []step{
 
 	figure{"static-allocs", "Static: allocations a call in `GetAppend`, `Has`, `View`, `GetMany`", "0", static, measureAllocs},
 	figure{"table-allocs", "Table: the same, and in `Put`, `Delete`", "0", table, measureAllocs},
-	figure{"static-bytes", "Static: bytes a key beyond keys and values", "words 10, ids 4, mixed 14", static, measureBytes},
-	figure{"table-bytes", "Full table: bytes a key beyond keys and values", "20", table, measureBytes},
+	figure{"static-bytes", "Static: bytes a key beyond keys and values", "words 10, ids 4, mixed 14; others 24, as tinycdb", static, measureBytes},
+	figure{"table-bytes", "Full table: bytes a key beyond keys and values", "words, ids and mixed 20", table, measureBytes},
 	figure{"static-parallel", "Static: reads on two goroutines against one", "1.8", static, measureParallel},
 	figure{"table-parallel", "Table: reads on two goroutines against one", "1.8", table, measureParallel},
 	figure{"static-heap", "Static: heap when open", "1 MB and a bit a block", static, measureHeap},
@@ -71,17 +71,9 @@ var steps = []step{
 	figure{"static-tail", "Static: `Get`, median / 99.9th percentile / longest", "", static, measureGetTail},
 	figure{"table-tail", "Table: `Get`, median / 99.9th percentile / longest", "", table, measureGetTail},
 	figure{"table-tail-put", "Table: `Put`, median / 99.9th percentile / longest", "", table, measurePutTail},
-	figure{"static-pages", "Static: share of the file mapped as huge pages, as built", "", static, measureHugePages},
-	figure{"table-pages", "Table: share of the file mapped as huge pages, as built", "", table, measureHugePages},
+	figure{"static-pages", "Static: share of the file mapped as huge pages", "", static, measureHugePages},
+	figure{"table-pages", "Table: share of the file mapped as huge pages", "", table, measureHugePages},
 
-	race{enter: enterHits, prepare: reread, rows: []row{
-		{id: "static-reread", operation: "static hit, files read back", ours: static, against: versus(tinycdb)},
-		{id: "static-reread", operation: "static hit, files read back", ours: static, against: versus(staticFloor)},
-	}},
-	race{enter: enterFewHits, prepare: reread, rows: []row{
-		{id: "table-reread", operation: "table hit, files read back", ours: table, against: versus(pogreb, tkrzw)},
-		{id: "table-reread", operation: "table hit, files read back", ours: table, against: versus(lmdb, bbolt)},
-	}},
 	figure{"static-cold", "Static: a cold hit; time, major faults, KiB read", "", static, measureCold},
 	figure{"table-cold", "Table: a cold hit; time, major faults, KiB read", "", table, measureCold},
 }

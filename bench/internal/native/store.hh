@@ -22,7 +22,7 @@ struct driver {
 extern const driver tinycdb_driver, lmdb_driver, tkrzw_driver;
 
 // Room for workload.MaxValue bytes.
-constexpr size_t buffer_size = 2048;
+constexpr size_t buffer_size = 32 << 10;
 
 inline std::string_view at(list l, size_t i) {
 	return {l.data + l.ends[i], l.ends[i + 1] - l.ends[i]};

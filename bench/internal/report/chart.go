@@ -19,12 +19,12 @@ const (
 )
 
 // Colours for the workloads, which stay distinct to the colour-blind.
-var colours = []string{"#0072B2", "#E69F00", "#009E73"}
+var colours = []string{"#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#999999", "#F0E442"}
 
-// Chart draws the comparisons that have a target as SVG: bars from 1 on a
+// Chart draws the headline comparisons as SVG: bars from 1 on a
 // logarithmic axis, so that a loss points left. It returns "" if there are none.
 func (r *Report) Chart() string {
-	groups := r.targetGroups()
+	groups := r.rows(func(c Comparison) bool { return c.Headline && c.Peers != nil })
 	if groups == nil {
 		return ""
 	}
@@ -60,28 +60,17 @@ func (r *Report) Chart() string {
 	return s.String() + "</svg>\n"
 }
 
-// targetGroups gathers, for each row with a target, its result on every workload.
-func (r *Report) targetGroups() (groups [][]Comparison) {
-	for _, c := range r.Comparisons {
-		other := func(d Comparison) bool { return d.Operation != c.Operation || d.against() != c.against() }
-		if c.Target != 0 && !slices.ContainsFunc(groups, func(g []Comparison) bool { return !other(g[0]) }) {
-			groups = append(groups, slices.DeleteFunc(slices.Clone(r.Comparisons), other))
-		}
-	}
-	return groups
-}
-
 const targetColour = "#C1121F"
 
 func (r *Report) drawLegend(s *svg) {
-	left := float64(plotLeft)
+	left := 16.0
 	for i, w := range r.Workloads {
 		s.rect(left, 61, 12, 12, colours[i])
 		s.text(left+17, 71, "", w.Name)
 		left += 80
 	}
 	s.line(left+6, 60, left+6, 74, targetColour, 2)
-	s.text(left+17, 71, "", "target")
+	s.text(left+17, 71, "", "least target")
 }
 
 func (r *Report) drawGroup(s *svg, group []Comparison, x func(float64) float64, top float64) {

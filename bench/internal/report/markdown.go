@@ -16,11 +16,28 @@ func (r *Report) Markdown() string {
 			"names several; above 1, we are faster. It is the median of the rounds, and the spread is their range.")
 	}
 	b.WriteString("\n")
+	r.writeMeans(&b)
 	for _, w := range r.Workloads {
 		r.writeRatios(&b, w)
 	}
 	r.writeFigures(&b)
 	return b.String()
+}
+
+func (r *Report) writeMeans(b *strings.Builder) {
+	for i, row := range r.rows(func(c Comparison) bool { return c.MeanTarget != 0 }) {
+		if i == 0 {
+			b.WriteString("\n### Geometric means\n\n")
+			writeRow(b, "Operation", "Against", "Over", "Ratio", "Target", "Result")
+			b.WriteString("|---|---|---|--:|--:|---|\n")
+		}
+		var over []string
+		for _, c := range row {
+			over = append(over, c.Workload)
+		}
+		c, mean := row[0], geometricMean(row)
+		writeRow(b, c.Operation, c.against(), strings.Join(over, ", "), number(mean), fmt.Sprint(c.MeanTarget), string(Judge(mean >= c.MeanTarget)))
+	}
 }
 
 func (r *Report) writeRatios(b *strings.Builder, w Workload) {

@@ -30,6 +30,8 @@ type Workload struct {
 type Comparison struct {
 	Workload, Operation string
 	Target              float64   // the least ratio, or zero for none
+	MeanTarget          float64   // the same, for the geometric mean of the workloads that have it
+	Headline            bool      // it is in the chart
 	Ours, Unchecked     []float64 // with default options, and with SkipChecksums if that ran
 	Peers               []Peer
 }
@@ -110,6 +112,34 @@ func (c Comparison) verdict() Verdict {
 		return NoTarget
 	}
 	return Judge(c.ratio().Median >= c.Target)
+}
+
+// sameRow reports whether d is c on some workload.
+func (c Comparison) sameRow(d Comparison) bool {
+	return c.Operation == d.Operation && c.against() == d.against()
+}
+
+// rows gathers the comparisons that keep accepts, each with the same on other workloads.
+func (r *Report) rows(keep func(Comparison) bool) (rows [][]Comparison) {
+	for _, c := range r.Comparisons {
+		if !keep(c) {
+			continue
+		}
+		i := slices.IndexFunc(rows, func(row []Comparison) bool { return c.sameRow(row[0]) })
+		if i < 0 {
+			i, rows = len(rows), append(rows, nil)
+		}
+		rows[i] = append(rows[i], c)
+	}
+	return rows
+}
+
+func geometricMean(row []Comparison) float64 {
+	var logs float64
+	for _, c := range row {
+		logs += math.Log(c.ratio().Median)
+	}
+	return math.Exp(logs / float64(len(row)))
 }
 
 func (c Comparison) against() string {

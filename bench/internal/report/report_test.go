@@ -9,11 +9,11 @@ func TestRatioIsToTheFastestPeerRoundByRound(t *testing.T) {
 	r := Report{
 		Workloads: []Workload{{"ids", 10_000}},
 		Comparisons: []Comparison{
-			{"ids", "hit", 2.5, []float64{100, 200, 100}, []float64{50, 50, 50}, []Peer{
+			{Workload: "ids", Operation: "hit", Target: 2.5, Ours: []float64{100, 200, 100}, Unchecked: []float64{50, 50, 50}, Peers: []Peer{
 				{"slow", []float64{900, 900, 900}},
 				{"fast", []float64{300, 400, 150}},
 			}},
-			{"ids", "put", 2, []float64{100, 200, 400}, nil, []Peer{{"once", []float64{400}}}},
+			{Workload: "ids", Operation: "put", Target: 2, Ours: []float64{100, 200, 400}, Peers: []Peer{{"once", []float64{400}}}},
 		},
 	}
 	for _, want := range []string{
@@ -24,5 +24,21 @@ func TestRatioIsToTheFastestPeerRoundByRound(t *testing.T) {
 		if got := r.Markdown(); !strings.Contains(got, want) {
 			t.Errorf("no %q in:\n%s", want, got)
 		}
+	}
+}
+
+func TestMeanIsGeometricAndLeavesOutOtherWorkloads(t *testing.T) {
+	var r Report
+	for _, c := range []struct {
+		workload     string
+		peer, target float64
+	}{{"paths", 100, 2.2}, {"json", 400, 2.2}, {"ids", 900, 0}} {
+		r.Comparisons = append(r.Comparisons, Comparison{
+			Workload: c.workload, Operation: "hit", MeanTarget: c.target,
+			Ours: []float64{100}, Peers: []Peer{{"peer", []float64{c.peer}}},
+		})
+	}
+	if got, want := r.Markdown(), "| hit | peer | paths, json | 2.00 | 2.2 | **missed** |\n"; !strings.Contains(got, want) {
+		t.Errorf("no %q in:\n%s", want, got)
 	}
 }

@@ -7,22 +7,30 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
-	"os"
+	"slices"
 	"strconv"
 )
 
 // The names of the workloads.
 const (
-	Words = "words"
-	IDs   = "ids"
-	Mixed = "mixed"
+	Paths   = "paths"
+	WordNet = "wordnet"
+	IPADic  = "ipadic"
+	JSON    = "json"
+	Words   = "words"
+	IDs     = "ids"
+	Mixed   = "mixed"
 )
 
-// Dictionary is the source of [Words].
-const Dictionary = "/usr/share/dict/american-english-insane"
+// Real and Short list the workloads that share their targets. Mixed has none.
+var (
+	Real  = []string{Paths, WordNet, IPADic, JSON}
+	Short = []string{Words, IDs}
+	All   = slices.Concat(Real, Short, []string{Mixed})
+)
 
-// MaxValue is the length of the longest value in any workload.
-const MaxValue = 2000
+// MaxValue bounds the length of a value in any workload.
+const MaxValue = 32 << 10
 
 // Workload is a set of records with distinct keys.
 type Workload struct {
@@ -36,8 +44,16 @@ type Workload struct {
 func New(name string, scale float64) (*Workload, error) {
 	w := &Workload{Records: new(Records), Name: name}
 	switch name {
+	case Paths:
+		return w, w.take(readPaths, scale)
+	case WordNet:
+		return w, w.take(readWordNet, scale)
+	case IPADic:
+		return w, w.take(readIPADic, scale)
+	case JSON:
+		w.addDocuments(Scaled(200_000, scale))
 	case Words:
-		return w, w.addWords(scale)
+		return w, w.take(readWords, scale)
 	case IDs:
 		w.addIDs(Scaled(10_000_000, scale))
 	case Mixed:
@@ -51,24 +67,12 @@ func New(name string, scale float64) (*Workload, error) {
 // Scaled returns a fraction of n, but no fewer than the smallest useful count.
 func Scaled(n int, scale float64) int { return max(int(float64(n)*scale), 16) }
 
-func (w *Workload) addWords(scale float64) error {
-	text, err := os.ReadFile(Dictionary)
-	if err != nil {
-		return fmt.Errorf("%w; install Debian's wamerican-insane", err)
-	}
-	words := bytes.Fields(text)
-	n := Scaled(len(words), scale)
-	rng := newRand(0)
-	for i := range n {
-		w.Add(words[i*len(words)/n], letters(nil, 8, rng))
-	}
-	w.absent = func(rng *rand.Rand) []byte {
-		key, _ := w.At(rng.IntN(n))
-		key = bytes.Clone(key)
-		key[rng.IntN(len(key))] = '#'
-		return key
-	}
-	return nil
+// misspelt returns a key with one byte changed to a control character.
+func (w *Workload) misspelt(rng *rand.Rand) []byte {
+	key, _ := w.At(rng.IntN(w.Len()))
+	key = bytes.Clone(key)
+	key[rng.IntN(len(key))] = '\a'
+	return key
 }
 
 func (w *Workload) addIDs(n int) {
@@ -89,7 +93,7 @@ func (w *Workload) addURLs(n int) {
 	for i := range n {
 		size := rng.IntN(101)
 		if rng.IntN(10) == 0 {
-			size = rng.IntN(MaxValue + 1)
+			size = rng.IntN(2001)
 		}
 		value = letters(value[:0], size, rng)
 		w.Add(url(i, rng), value)

@@ -2,6 +2,7 @@ package workload
 
 import (
 	"bytes"
+	"encoding/json"
 	"regexp"
 	"testing"
 )
@@ -12,7 +13,8 @@ func TestShapes(t *testing.T) {
 		minValue, maxValue int
 	}{
 		IDs:   {regexp.MustCompile(`^[0-9a-f]{16}$`), 32, 32},
-		Mixed: {regexp.MustCompile(`^https://[a-z0-9./]{12,112}$`), 0, MaxValue},
+		Mixed: {regexp.MustCompile(`^https://[a-z0-9./]{12,112}$`), 0, 2000},
+		JSON:  {regexp.MustCompile(`^order:[0-9a-f-]{36}$`), 300, 2000},
 	} {
 		w, err := New(name, 0.005)
 		if err != nil {
@@ -30,6 +32,23 @@ func TestShapes(t *testing.T) {
 			}
 			last = key
 		}
+	}
+}
+
+func TestDocumentsAreJSONOfAboutAKilobyte(t *testing.T) {
+	w, err := New(JSON, 0.005)
+	if err != nil {
+		t.Fatal(err)
+	}
+	size := 0
+	for i := range w.Len() {
+		_, doc := w.At(i)
+		if size += len(doc); !json.Valid(doc) {
+			t.Fatalf("not JSON: %s", doc)
+		}
+	}
+	if mean := size / w.Len(); mean < 900 || mean > 1100 {
+		t.Errorf("the mean is %d bytes", mean)
 	}
 }
 
