@@ -4,18 +4,11 @@ import (
 	"encoding/binary"
 	"math/bits"
 
-	"github.com/cespare/xxhash/v2"
-
 	"github.com/hashidx/hashidx/internal/mix"
 )
 
 // XXH64 returns the XXH64 hash of key under seed.
-func XXH64(key []byte, seed uint64) uint64 {
-	var d xxhash.Digest
-	d.ResetWithSeed(seed)
-	_, _ = d.Write(key) // never fails
-	return d.Sum64()
-}
+func XXH64(key []byte, seed uint64) uint64 { return mix.XXH64(key, seed) }
 
 // Hybrid is the default hash of index files, where it goes by the name xxh64.
 // Keys over 32 bytes get [XXH64]. Shorter keys get two or three wide

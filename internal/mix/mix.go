@@ -1,5 +1,5 @@
-// Package mix is the core of the default hash, in pieces that are small enough to
-// be inlined into a lookup.
+// Package mix is the core of the default hash, in pieces that a lookup can call
+// directly, or inline.
 package mix
 
 import (
@@ -41,5 +41,21 @@ func NewMixer(seed uint64) Mixer {
 func (m *Mixer) Mix(a, b uint64, n int) uint64 {
 	hi, lo := bits.Mul64(a^m[0], b^m[1])
 	hi, lo = bits.Mul64(lo^m[2]^uint64(n), hi^m[3])
+	return hi ^ lo
+}
+
+// Long returns the hash of a key of over 32 bytes, from format version 2 on. It
+// takes two multiplications for each 32 bytes, and the last 32 overlap those before.
+func (m *Mixer) Long(key []byte) uint64 {
+	a, b := m[2], m[3]
+	for rest := key; len(rest) > 32; rest = rest[32:] {
+		a, b = fold((*[16]byte)(rest), m[0], a), fold((*[16]byte)(rest[16:]), m[1], b)
+	}
+	last := key[len(key)-32:]
+	return m.Mix(fold((*[16]byte)(last), m[0], a), fold((*[16]byte)(last[16:]), m[1], b), len(key))
+}
+
+func fold(words *[16]byte, secret, state uint64) uint64 {
+	hi, lo := bits.Mul64(le.Uint64(words[:])^secret, le.Uint64(words[8:])^state)
 	return hi ^ lo
 }
