@@ -11,6 +11,9 @@ func TestPrefetchIgnoresWildOffsets(t *testing.T) {
 	data, offsets := []byte{1, 2, 4}, []uint64{0, 2, 3, 1 << 40, ^uint64(0)}
 	Prefetch(data, offsets)
 	Prefetch(nil, nil)
+	for _, offset := range offsets {
+		PrefetchRange(data, offset, 2048)
+	}
 	if sum := touch(data, offsets); sum != 5 {
 		t.Errorf("the portable version read %d", sum)
 	}
@@ -29,8 +32,8 @@ func TestWordsAreLittleEndian(t *testing.T) {
 func TestPaddedCRC(t *testing.T) {
 	data := make([]byte, 3*4096)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(data)
-	for n := range 600 {
-		for at := range 40 {
+	for n := range 4200 {
+		for at := range 10 {
 			b := data[(at*107+n)%4096:][:n] // some end near the edge of a page
 			want := crc32.Update(7, castagnoli, append(bytes.Clone(b), make([]byte, (32-n%32)%32)...))
 			if got, portable := PaddedCRC(7, b), paddedCRC(7, b); got != want || portable != want {

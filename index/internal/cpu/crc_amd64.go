@@ -2,7 +2,11 @@
 
 package cpu
 
-import "golang.org/x/sys/cpu"
+import (
+	"hash/crc32"
+
+	"golang.org/x/sys/cpu"
+)
 
 // PaddedCRC continues a CRC-32C over b, and then zeros up to a multiple of 32 bytes.
 //
@@ -17,12 +21,25 @@ func PaddedCRC(crc uint32, b []byte) uint32 {
 	return stridedCRC(crc, &b[0], len(b))
 }
 
-// longestStrided is about where hash/crc32, with three streams, pulls ahead.
+// longestStrided is about where hash/crc32 catches up. It is 0 without the instructions.
 var longestStrided uintptr
 
+const stridedLimit = 4096
+
+// advances[n] is x^(256n-33) modulo the polynomial. A carry-less product with it, put
+// through one CRC instruction, moves a CRC past n strides of zeros.
+var advances [2*stridedLimit/96 + 1]uint32
+
 func init() {
-	if cpu.X86.HasSSE42 {
-		longestStrided = 512
+	if !cpu.X86.HasSSE42 || !cpu.X86.HasPCLMULQDQ {
+		return
+	}
+	longestStrided = stridedLimit
+	// Each zero byte multiplies by x^8. The bits are reflected, so this is x^7.
+	power, step := uint32(1<<24), zeros[:27]
+	for n := 1; n < len(advances); n++ {
+		power, step = ^crc32.Update(^power, castagnoli, step), zeros[:]
+		advances[n] = power
 	}
 }
 

@@ -9,6 +9,11 @@ DATA masks<>+16(SB)/8, $-1
 DATA masks<>+24(SB)/8, $-1
 GLOBL masks<>(SB), RODATA|NOPTR, $64
 
+#define STREAMS(at) \
+	CRC32Q at(SI), AX;       \
+	CRC32Q at(SI)(R8*1), BX; \
+	CRC32Q at(SI)(R8*2), DI
+
 // func stridedCRC(crc uint32, p *byte, n int) uint32
 TEXT ·stridedCRC(SB), NOSPLIT, $0-28
 	MOVL crc+0(FP), AX
@@ -17,6 +22,44 @@ TEXT ·stridedCRC(SB), NOSPLIT, $0-28
 	NOTL AX
 	SUBQ $32, CX
 	JLE  last
+	CMPQ CX, $288
+	JLT  whole
+
+	// The instruction takes three cycles and a new one can start each cycle, so a long
+	// record goes as three streams of DX strides each, and their CRCs are then joined.
+	IMUL3Q $43691, CX, DX
+	SHRQ   $22, DX // CX / 96
+	MOVQ   DX, R8
+	SHLQ   $5, R8
+	LEAQ   (SI)(R8*1), R9
+	XORL   BX, BX
+	XORL   DI, DI
+
+streams:
+	STREAMS(0)
+	STREAMS(8)
+	STREAMS(16)
+	STREAMS(24)
+	ADDQ $32, SI
+	CMPQ SI, R9
+	JCS  streams
+
+	LEAQ      ·advances(SB), R9
+	MOVQ      AX, X0
+	MOVQ      BX, X1
+	MOVL      (R9)(DX*8), X2
+	MOVL      (R9)(DX*4), X3
+	PCLMULQDQ $0, X2, X0
+	PCLMULQDQ $0, X3, X1
+	PXOR      X1, X0
+	MOVQ      X0, DX
+	XORL      AX, AX
+	CRC32Q    DX, AX
+	XORL      DI, AX
+	LEAQ      (SI)(R8*2), SI
+	LEAQ      (R8)(R8*2), R8
+	SUBQ      R8, CX
+	JLE       last
 
 whole:
 	CRC32Q 0(SI), AX

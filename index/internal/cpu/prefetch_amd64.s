@@ -19,3 +19,17 @@ loop:
 
 done:
 	RET
+
+// func prefetchRange(from, size uintptr)
+TEXT ·prefetchRange(SB), NOSPLIT, $0-16
+	MOVQ from+0(FP), AX
+	MOVQ AX, CX
+	ANDQ $63, CX
+	ADDQ size+8(FP), CX
+
+loop:
+	PREFETCHT0 (AX)
+	ADDQ       $64, AX
+	SUBQ       $64, CX
+	JG         loop
+	RET

@@ -18,3 +18,17 @@ loop:
 
 done:
 	RET
+
+// func prefetchRange(from, size uintptr)
+TEXT ·prefetchRange(SB), NOSPLIT, $0-16
+	MOVD from+0(FP), R0
+	MOVD size+8(FP), R1
+	AND  $63, R0, R2
+	ADD  R2, R1
+
+loop:
+	PRFM (R0), PLDL1KEEP
+	ADD  $64, R0
+	SUBS $64, R1
+	BGT  loop
+	RET

@@ -7,3 +7,11 @@ package cpu
 //
 //go:noescape
 func Prefetch(data []byte, offsets []uint64)
+
+// PrefetchRange is Prefetch for the line at an offset, and for any others that the
+// size bytes from there touch.
+func PrefetchRange(data []byte, offset, size uint64) {
+	prefetchRange(Address(data)+uintptr(offset), uintptr(size))
+}
+
+func prefetchRange(from, size uintptr)
