@@ -38,8 +38,8 @@ func craft(t *testing.T, p pairs, change func(l *staticLayout, data []byte) (aft
 	// With SkipChecksums every block counts as checked, even past the end.
 	s, err := FromBytes(append(resealStatic(data), after...)[:l.size], &Options{SkipChecksums: true})
 	must(t, err)
-	if !s.current.Load().quick.on {
-		t.Fatal("the index has no quick path")
+	if v := s.current.Load(); v.quick.inCells == alwaysPack || v.Packed != alwaysPack {
+		t.Fatal("the index has another layout")
 	}
 	return s
 }
@@ -62,7 +62,7 @@ func expectNoHit(t *testing.T, r Reader, key string, want error) {
 func TestBucketPastTheEnd(t *testing.T) {
 	s := craft(t, among(boundsKey, "value"), func(l *staticLayout, data []byte) []byte {
 		binary.LittleEndian.PutUint64(data[l.directory:], l.size-l.buckets) // the first bucket
-		return data[l.buckets:l.cells]
+		return data[l.buckets:l.records]
 	})
 	expectNoHit(t, s, boundsKey, nil)
 }
@@ -70,9 +70,9 @@ func TestBucketPastTheEnd(t *testing.T) {
 func TestSlotPastTheEnd(t *testing.T) {
 	s := craft(t, among(boundsKey, "value"), func(l *staticLayout, data []byte) []byte {
 		width := uint64(l.CellWidth)
-		gap := roundUp(l.size-l.cells, width)
+		gap := roundUp(l.size-l.records, width)
 		binary.LittleEndian.PutUint64(data[l.directory+8:], gap/width) // the first slot
-		return append(make([]byte, l.cells+gap-l.size), data[l.cells:l.overflow]...)
+		return append(make([]byte, l.records+gap-l.size), data[l.records:l.overflow]...)
 	})
 	expectNoHit(t, s, boundsKey, nil)
 }
@@ -131,39 +131,41 @@ func TestQuickKeyHasTheStoredLength(t *testing.T) {
 }
 
 // cpu.Equal reads four bytes from each end, and so on both sides of a shorter key.
-// A key that is a slice of its own record would match there too.
+// A key that is a slice of its own record would match there too, and no other would.
 func TestQuickKeyHasFourBytes(t *testing.T) {
-	for kind, hold := range oneRecord {
-		data, sizeOf := hold(t, "key", "value")
+	for kind, want := range map[string]int{"static": quickUnsure, "table": len("value")} {
+		data, sizeOf := oneRecord[kind](t, "key", "value")
 		before, _, _ := bytes.Cut(data, []byte("keyvalue"))
-		if size := sizeOf(data[len(before):][:3]); size != quickUnsure {
-			t.Errorf("%s: got %d", kind, size)
+		if own, other := sizeOf(data[len(before):][:3]), sizeOf([]byte("a key")[2:]); own != want || other != want {
+			t.Errorf("%s: got %d and %d", kind, own, other)
 		}
 	}
 }
 
 // A length of two bytes moves the key on by one. If it were read as one byte, a key
 // that repeats the byte before it would still match.
-func TestQuickLengthsTakeOneByte(t *testing.T) {
-	for key, value := range (pairs{
-		strings.Repeat("\x05", longestQuickKey+1): "value",
-		strings.Repeat("\x01", 8):                 strings.Repeat("v", longestQuickValue+1),
-	}) {
-		c := coreWith(key, value)
-		if _, size := c.quickValue(nil, []byte(key), c.slots.At(0)); size != quickUnsure {
-			t.Errorf("a key of %d bytes and a value of %d gave %d", len(key), len(value), size)
+func TestQuickLengthsOfEverySize(t *testing.T) {
+	for _, keyLen := range []int{0, 1, 3, 4, 31, 32, 4095, 4096, MaxKeySize} {
+		for _, valueLen := range []int{0, 5, 127, 128, record.Long - 33, record.Long - 32, 1<<14 - 1, 1 << 14, 1 << 21} {
+			key, value := strings.Repeat("\x01", keyLen), strings.Repeat("v", valueLen)
+			c, dst := coreWith(key, value), make([]byte, valueLen)
+			if _, size := c.quickValue(dst[:0], []byte(key), c.slots.At(0)); size != valueLen || string(dst) != value {
+				t.Errorf("a key of %d bytes and a value of %d gave %d", keyLen, valueLen, size)
+			}
 		}
 	}
 }
 
 func TestRecordPastTheLog(t *testing.T) {
-	key := strings.Repeat("k", longestQuickKey)
-	c := coreWith(key, strings.Repeat("v", longestQuickValue))
-	whole := record.Size(longestQuickKey, longestQuickValue)
-	for end, want := range map[int]int{whole: longestQuickValue, whole - 1: quickUnsure, 0: quickUnsure} {
-		c.log.Bytes = c.log.Bytes[:end]
-		if _, size := c.quickValue(nil, []byte(key), c.slots.At(0)); size != want {
-			t.Errorf("a log of %d bytes gave %d, want %d", end, size, want)
+	for keyLen, valueLen := range map[int]int{3: 5, 31: 127, 32: 128, 40: record.Long} {
+		key := strings.Repeat("k", keyLen)
+		c := coreWith(key, strings.Repeat("v", valueLen))
+		whole := record.Size(keyLen, valueLen)
+		for end, want := range map[int]int{whole: valueLen, whole - 1: quickUnsure, 0: quickUnsure} {
+			c.log.Bytes = c.log.Bytes[:end]
+			if _, size := c.quickValue(nil, []byte(key), c.slots.At(0)); size != want {
+				t.Errorf("a log of %d bytes gave %d, want %d", end, size, want)
+			}
 		}
 	}
 }
@@ -233,5 +235,63 @@ func TestImpossibleLayouts(t *testing.T) {
 		if _, ok := newStaticLayout(h); ok {
 			t.Errorf("%s: accepted", name)
 		}
+	}
+}
+
+func TestImpossiblePackedLayouts(t *testing.T) {
+	sound := staticHeader{
+		Preamble: preamble{Version: 2}, Keys: 4, Partitions: 2, FilterWords: 2, Buckets: 4, Slots: 4,
+		Packed: true, RecordBytes: 50, RecordRoom: 50,
+	}
+	if _, ok := newStaticLayout(sound); !ok {
+		t.Fatal("the sound header is refused")
+	}
+	for name, change := range map[string]func(h *staticHeader){
+		"version 1":             func(h *staticHeader) { h.Preamble.Version = 1 },
+		"no bucket":             func(h *staticHeader) { h.Buckets = 0 },
+		"uneven buckets":        func(h *staticHeader) { h.Buckets++ },
+		"buckets wrap":          func(h *staticHeader) { h.Buckets = 2 << 32 },
+		"records past the room": func(h *staticHeader) { h.RecordBytes++ },
+		"room wraps":            func(h *staticHeader) { h.RecordRoom = math.MaxUint64 },
+		"overflow":              func(h *staticHeader) { h.OverflowBytes = 1 },
+	} {
+		h := sound
+		change(&h)
+		if _, ok := newStaticLayout(h); ok {
+			t.Errorf("%s: accepted", name)
+		}
+	}
+}
+
+// One pair makes one bucket: a head of four bytes, two lengths, the key and the value.
+func TestPackedBounds(t *testing.T) {
+	forcePacked(t)
+	for name, change := range map[string]func(l *staticLayout, data []byte) []byte{
+		"a bucket past the records": func(l *staticLayout, data []byte) []byte {
+			bucket := bytes.Clone(data[l.records:l.bodyEnd])
+			for b := range l.Buckets + 1 {
+				data[l.buckets+b] += byte(l.size - l.records)
+			}
+			return bucket
+		},
+		"a bucket that ends before it starts": func(l *staticLayout, data []byte) []byte {
+			for b := range l.Buckets + 1 {
+				data[l.buckets+b] = byte(l.RecordBytes) - data[l.buckets+b]
+			}
+			return nil
+		},
+		"a head without slots":     func(l *staticLayout, data []byte) []byte { data[l.records] = 0; return nil },
+		"a head past its bucket":   func(l *staticLayout, data []byte) []byte { data[l.records] = 20; return nil },
+		"a record past its bucket": func(l *staticLayout, data []byte) []byte { data[l.records+5]++; return nil },
+		"a slot past its bucket": func(l *staticLayout, data []byte) []byte {
+			binary.LittleEndian.PutUint16(data[l.records+2:], uint16(l.size-l.records)<<4)
+			return bytes.Clone(data[l.records+4 : l.bodyEnd])
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := craft(t, pairs{boundsKey: "value"}, change)
+			expectNoHit(t, s, boundsKey, ErrCorrupt)
+			wantErr(t, s.Verify(t.Context()), ErrCorrupt)
+		})
 	}
 }

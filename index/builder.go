@@ -46,12 +46,20 @@ func NewBuilder(path string, opts *BuildOptions) (*Builder, error) {
 	return b, nil
 }
 
+// preamble has the latest version that the options allow.
+func (b *Builder) preamble() preamble {
+	p := newPreamble(b.opts.Kind, b.opts.Hash, b.opts.Seed)
+	p.Version = cmp.Or(uint32(b.opts.FormatVersion), p.Version)
+	return p
+}
+
 func (b *Builder) startSpool(budget int64) error {
 	scratch, err := file.Scratch(b.path)
 	if err != nil {
 		return err
 	}
-	h := newHasher(b.opts.Hash, b.opts.Seed)
+	p := b.preamble()
+	h := p.hasher(0)
 	b.spool, b.scratch = spool.New(h.sum, budget, scratch), scratch
 	return nil
 }
@@ -138,7 +146,7 @@ func (b *Builder) recount(ctx context.Context) error {
 		duplicate *spool.Duplicate
 	}
 	var total tally
-	err := eachGroup(ctx, b, partitionBits(&b.census),
+	err := eachGroup(ctx, b, partitionBits(&b.census, 1),
 		func(t *tally, g *spool.Group, _ groupRange) error {
 			*t = tally{duplicate: g.Duplicate}
 			for _, e := range g.Entries {
@@ -206,7 +214,7 @@ func (b *Builder) finishTable(ctx context.Context) error {
 		h.Capacity = keys
 	}
 	return writeTable(b.path, h, func(add func(key, value []byte) error) error {
-		return eachGroup(ctx, b, partitionBits(&b.census),
+		return eachGroup(ctx, b, partitionBits(&b.census, 1),
 			func(*struct{}, *spool.Group, groupRange) error { return nil },
 			func(_ *struct{}, g *spool.Group) (err error) {
 				for i := 0; i < len(g.Entries) && err == nil; i++ {

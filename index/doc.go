@@ -23,6 +23,9 @@ package index
 //   pilot      the byte that picks the function from a bucket's keys to slots
 //   filter     a Bloom filter that turns away most absent keys
 //   cell       the bytes of a slot: a record, or a pointer to the overflow area
+//   packed     the layout without cells: a bucket holds its slots, then its records
+//   head       the pilot and the slots, at the start of a packed bucket
+//   extent     where a packed bucket starts and ends
 //   block      4 KiB of the file, with one checksum
 //
 // In a table (table*.go):

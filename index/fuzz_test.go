@@ -36,12 +36,15 @@ func resealStatic(data []byte) []byte {
 
 func FuzzStatic(f *testing.F) {
 	skipSyncs(f)
+	forcePacked(f)
 	keys := append(numbered(12).keys(), append(uniform(12).keys(), ragged(12, 6).keys()...)...)
 	for _, p := range []pairs{nil, numbered(12), uniform(12), ragged(12, 6)} {
-		for _, scheme := range schemes {
-			f.Add(readFile(f, buildFile(f, p, &BuildOptions{Scheme: scheme})), uint16(0))
+		for _, opts := range staticVariants {
+			f.Add(readFile(f, buildFile(f, p, &opts)), uint16(0))
 		}
 	}
+	f.Add(readFile(f, buildFile(f, ragged(30, 1), nil)), uint16(4000)) // several blocks
+	alwaysPack = false                                                 // salvage may choose
 	src, dst := tempPath(f), tempPath(f)
 	f.Fuzz(func(t *testing.T, data []byte, cut uint16) {
 		data = resealStatic(data)

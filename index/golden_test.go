@@ -30,6 +30,19 @@ func goldenPairs() pairs {
 	return p
 }
 
+// goldenVariedPairs get packed. Some bucket is wide, and no record starts in some block.
+func goldenVariedPairs() pairs {
+	p := ragged(40, 1)
+	maps.Copy(p, pairs{"": "the empty key", "empty": "", "\x00\t\n\xff": "\xff", "longest": strings.Repeat("0123456789", 1700)})
+	for n := 1; n <= 140; n += 3 {
+		p[strings.Repeat("k", n)] = fmt.Sprint(n, " bytes")
+	}
+	for i := range 8 {
+		p[fmt.Sprint("long ", i)] = strings.Repeat("0123456789", 410)
+	}
+	return p
+}
+
 type goldenStatic struct {
 	pairs pairs
 	opts  BuildOptions
@@ -40,10 +53,15 @@ func goldenStatics() map[string]goldenStatic {
 		"v1-static-shared-lengths.idx": {uniform(300), BuildOptions{Seed: 7}},
 		"v1-static-partitions.idx":     {numbered(partitionKeys), BuildOptions{}},
 		"v1-static-redrawn.idx":        {crowdedPairs(), BuildOptions{}},
+		"v2-static-cells.idx":          {goldenPairs(), BuildOptions{}},
+		"v2-static-partitions.idx":     {numbered(partitionKeys / packedFineness), BuildOptions{Scheme: SchemeFKS}},
+		"v2-static-redrawn.idx":        {crowdedPairs(), BuildOptions{Scheme: SchemeFKS}},
 	}
 	for _, scheme := range schemes {
 		for _, family := range families {
-			all[fmt.Sprintf("v1-static-%s-%s.idx", scheme, family)] = goldenStatic{goldenPairs(), BuildOptions{Scheme: scheme, Hash: family}}
+			name := fmt.Sprintf("-static-%s-%s.idx", scheme, family)
+			all["v1"+name] = goldenStatic{goldenPairs(), BuildOptions{Scheme: scheme, Hash: family, FormatVersion: 1}}
+			all["v2"+name] = goldenStatic{goldenVariedPairs(), BuildOptions{Scheme: scheme, Hash: family}}
 		}
 	}
 	return all
@@ -64,6 +82,10 @@ func TestGoldenStaticFromBytes(t *testing.T) {
 			s, err := FromBytes(append(make([]byte, shift, len(data)+1), data...)[shift:], nil)
 			must(t, err)
 			expect(t, s, g.pairs)
+			stats := statsOf(t, s)
+			if packed := name[1] == '2' && !strings.Contains(name, "cells"); stats.FormatVersion != int(name[1]-'0') || stats.Static.Packed != packed {
+				t.Errorf("%s has version %d; packed: %v", name, stats.FormatVersion, stats.Static.Packed)
+			}
 		}
 	}
 }

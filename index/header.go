@@ -16,11 +16,18 @@ import (
 //	0      8        12    13      14     16    24           124
 //	magic  version  kind  family  zeros  seed  by kind ...  CRC
 const (
-	magic         = "\x89HASHIDX"
-	formatVersion = 1
-	headerSize    = 128
-	blockSize     = 4096
+	magic      = "\x89HASHIDX"
+	headerSize = 128
+	blockSize  = 4096
 )
+
+// latestVersion returns the newest format of a kind. Tables have only the first.
+func latestVersion(kind Kind) uint32 {
+	if kind == KindTable {
+		return 1
+	}
+	return 2
+}
 
 type preamble struct {
 	Magic   [8]byte
@@ -33,7 +40,7 @@ type preamble struct {
 
 func newPreamble(kind Kind, family HashFamily, seed uint64) preamble {
 	return preamble{
-		Magic: [8]byte([]byte(magic)), Version: formatVersion,
+		Magic: [8]byte([]byte(magic)), Version: latestVersion(kind),
 		Kind: code(kinds, kind), Family: code(families, family), Seed: seed,
 	}
 }
@@ -74,14 +81,18 @@ func (raw *rawHeader) hasMagic() bool { return string(raw[:len(magic)]) == magic
 
 // kind checks that this release can read an intact header.
 func (raw *rawHeader) kind(path string) (Kind, error) {
-	switch p := decodeHeader[preamble](raw); {
-	case p.Version != formatVersion:
-		return "", named(path, fmt.Errorf("%w %d; this release reads version %d", ErrVersion, p.Version, formatVersion))
+	p := decodeHeader[preamble](raw)
+	kind := KindStatic // for the message, if the version is new and so is the kind
+	if int(p.Kind) < len(kinds) {
+		kind = kinds[p.Kind]
+	}
+	switch latest := latestVersion(kind); {
+	case p.Version == 0 || p.Version > latest:
+		return "", named(path, fmt.Errorf("%w %d; this release reads up to version %d", ErrVersion, p.Version, latest))
 	case int(p.Kind) >= len(kinds) || int(p.Family) >= len(families):
 		return "", corrupt(path, "header", 0, headerSize, "unknown kind or hash family")
-	default:
-		return kinds[p.Kind], nil
 	}
+	return kind, nil
 }
 
 // readHeader reads 128 bytes. What lies past the end of the file reads as zeros.

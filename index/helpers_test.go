@@ -17,6 +17,7 @@ import (
 	"testing"
 
 	"github.com/hashidx/hashidx/internal/intercept"
+	"github.com/hashidx/hashidx/internal/mix"
 )
 
 // background is for cleanups and helpers, which outlive or lack a test's context.
@@ -67,6 +68,18 @@ func colliding(n int) pairs {
 		var key [64]byte
 		binary.LittleEndian.PutUint64(key[0:], d<<33*inverse)
 		binary.LittleEndian.PutUint64(key[32:], -(d*prime1)*inverse)
+		p[string(key[:])] = strconv.FormatUint(d, 10)
+	}
+	return p
+}
+
+// collidingInVersion2 is like colliding, under seed 0: each key zeroes a product.
+func collidingInVersion2(n int) pairs {
+	p := pairs{}
+	for d := range uint64(n) {
+		var key [64]byte
+		binary.LittleEndian.PutUint64(key[0:], mix.NewMixer(0)[0])
+		binary.LittleEndian.PutUint64(key[8:], d)
 		p[string(key[:])] = strconv.FormatUint(d, 10)
 	}
 	return p
@@ -237,10 +250,31 @@ func expectOnly(t testing.TB, path string) {
 	}
 }
 
-// eachKind runs a test for both static schemes and for a table.
+// staticVariants are both schemes in both layouts. Only version 2 is packed.
+var staticVariants = map[string]BuildOptions{
+	"compact":    {FormatVersion: 1},
+	"fks":        {FormatVersion: 1, Scheme: SchemeFKS},
+	"packed":     {FormatVersion: 2},
+	"packed-fks": {FormatVersion: 2, Scheme: SchemeFKS},
+}
+
+// eachStatic runs a test for each of staticVariants.
+func eachStatic(t *testing.T, test func(t *testing.T, opts *BuildOptions)) {
+	for _, name := range slices.Sorted(maps.Keys(staticVariants)) {
+		opts := staticVariants[name]
+		t.Run(name, func(t *testing.T) { forcePacked(t); test(t, &opts) })
+	}
+}
+
+// forcePacked packs every file of version 2, whatever its records.
+func forcePacked(t testing.TB) {
+	alwaysPack = true
+	t.Cleanup(func() { alwaysPack = false })
+}
+
+// eachKind runs a test for each of staticVariants and for a table.
 func eachKind(t *testing.T, test func(t *testing.T, opts *BuildOptions)) {
-	t.Run("compact", func(t *testing.T) { test(t, &BuildOptions{}) })
-	t.Run("fks", func(t *testing.T) { test(t, &BuildOptions{Scheme: SchemeFKS}) })
+	eachStatic(t, test)
 	t.Run("table", func(t *testing.T) { seedTables(t); test(t, &BuildOptions{Kind: KindTable}) })
 }
 

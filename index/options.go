@@ -94,6 +94,10 @@ type BuildOptions struct {
 
 	// Scheme is for a static index only. The default is [SchemeCompact].
 	Scheme Scheme
+	// FormatVersion is 1 for a file that every release can read, or 2. With zero,
+	// the builder takes version 2 where the data gains by it: for keys over 32
+	// bytes, and for records that are long or vary in length. A table is always 1.
+	FormatVersion int
 
 	// Capacity and AutoGrow are for a table only, and are as in [Options].
 	Capacity int
@@ -120,6 +124,10 @@ func (o *BuildOptions) resolve() (BuildOptions, error) {
 		return r, fmt.Errorf("a memory budget of %d bytes is below the least, 1 MiB", r.Memory)
 	case r.Kind == KindTable && r.Scheme != "":
 		return r, fmt.Errorf("scheme %q is for a static index, not a table", r.Scheme)
+	case r.FormatVersion < 0 || r.FormatVersion > int(latestVersion(KindStatic)):
+		return r, fmt.Errorf("unknown format version %d; choose 1 or 2", r.FormatVersion)
+	case r.FormatVersion > int(latestVersion(r.Kind)):
+		return r, fmt.Errorf("format version %d is for a static index; a table has only version 1", r.FormatVersion)
 	case r.Kind != KindTable && (r.Capacity != 0 || r.AutoGrow):
 		return r, fmt.Errorf("capacity and growth are for a table, not a %s index", KindStatic)
 	}

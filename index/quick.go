@@ -14,8 +14,8 @@ import (
 // quick path
 //
 //   - holds no pin, where a retired mapping can be revoked: it just faults;
-//   - handles the common shape of record in line, through pointers, though every
-//     number from the file is still bounded;
+//   - handles short records in line, through pointers, though every number from the
+//     file is still bounded, and asks for all the lines of a long one at once;
 //   - reports no error. It is unsure, and the plain code does the lookup again.
 
 // A quick lookup runs with debug.SetPanicOnFault on. It copies the value after dst
@@ -33,4 +33,18 @@ var noQuickPath bool
 // second try would need.
 func spoils(p unsafe.Pointer, size int, key []byte) bool {
 	return uintptr(p)-cpu.Address(key)+uintptr(size) < uintptr(size+len(key))
+}
+
+// copyAfter copies value after dst if there is room. It reports false, and copies
+// nothing, if that would overwrite key.
+func copyAfter(dst, key, value []byte) bool {
+	room := dst[len(dst):cap(dst)]
+	if uint(len(value)-1) >= uint(len(room)) {
+		return true
+	}
+	if spoils(cpu.Start(room), len(value), key) {
+		return false
+	}
+	copy(room, value)
+	return true
 }

@@ -147,7 +147,7 @@ func TestOpenWhatIsNoIndex(t *testing.T) {
 		{nil, ErrNotIndex, "is empty"},
 		{[]byte("key\tvalue\n"), ErrNotIndex, "starts with"},
 		{archive, ErrNotIndex, "starts with"},
-		{newer(nil), ErrVersion, "version 2"},
+		{newer(&BuildOptions{FormatVersion: 2}), ErrVersion, "version 3"},
 		{newer(&BuildOptions{Kind: KindTable}), ErrVersion, "version 2"},
 	} {
 		path := writeFile(t, tempPath(t), c.data)

@@ -28,6 +28,15 @@ func extents(t *testing.T, path string, p pairs) map[string]Region {
 			at, size = v.logOffset+m.offset, uint64(len(m.record))
 		case *Static:
 			v := r.current.Load()
+			if v.Packed {
+				h, bucket := v.packedRoute([]byte(key), v.hasher.sum([]byte(key)))
+				from, to := v.extent(bucket)
+				at = from + v.packedSlot(from, to, h).Offset()
+				_, _, end, err := v.packedRecord(at, to)
+				must(t, err)
+				size = end - at
+				break
+			}
 			var c []byte
 			at, c = v.cellAt(v.slot(v.route([]byte(key), v.hasher.sum([]byte(key)))))
 			if size = uint64(len(c)); v.cell.IsPointer(c) {
@@ -75,7 +84,7 @@ func TestSalvageLosesOnlyTheDamagedBlock(t *testing.T) {
 	skipSyncs(t)
 	noise := rand.NewChaCha8([32]byte{})
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
-		for _, all := range []pairs{ragged(700, 20), ragged(60, 1), uniform(900)} {
+		for _, all := range []pairs{ragged(700, 20), ragged(60, 1), uniform(900), goldenVariedPairs()} {
 			path := buildFile(t, all, opts)
 			good, where := readFile(t, path), extents(t, path, all)
 			for at := 0; at < len(good); at += blockSize {
@@ -133,7 +142,7 @@ func TestSalvageRefuses(t *testing.T) {
 		if _, err := Salvage(t.Context(), path, path); err == nil {
 			t.Error("it replaced its source")
 		}
-		data := bytes.ReplaceAll(readFile(t, path), fmt.Append(nil, magic, "\x01"), fmt.Append(nil, magic, "\x02"))
+		data := bytes.ReplaceAll(readFile(t, path), fmt.Append(nil, magic, string(rune(max(opts.FormatVersion, 1)))), fmt.Append(nil, magic, "\x03"))
 		_, err := Salvage(t.Context(), writeFile(t, path, data), tempPath(t))
 		if !errors.Is(err, ErrCorrupt) {
 			t.Errorf("without a header: %v", err)

@@ -2,6 +2,7 @@ package index
 
 import (
 	"encoding/binary"
+	"math"
 	"math/bits"
 	"slices"
 	"strings"
@@ -11,10 +12,15 @@ import (
 
 // A static index is these regions, in order. docs/format.md has the detail.
 //
-//	header, checksums            one CRC-32C for each block of the body
-//	directory, filter, buckets   the body: the way to a slot ...
-//	cells, overflow              ... and the records
-//	checksums, header            again, for salvage
+//	                            in cells          packed
+//	header, checksums
+//	the way to a record         directory         directory
+//	                            filter            filter
+//	                            buckets           extents, resume points
+//	the records                 cells, overflow   records
+//	checksums, header (copies)
+//
+// Between the checksums lies the body, with one CRC-32C for each of its blocks.
 type staticHeader struct {
 	Preamble         preamble
 	Keys             uint64
@@ -28,18 +34,26 @@ type staticHeader struct {
 	ChecksumsCRC     uint32
 	CellWidth        uint16
 	Scheme           uint8 // in schemes
+
+	// From version 2. A packed file has none of the fields that describe cells.
+	Packed      bool
+	RecordBytes uint64
+	RecordRoom  uint64 // bounds RecordBytes, and sizes the regions that come before
 }
 
 // staticLayout is a header and the offsets that follow from it.
 type staticLayout struct {
 	staticHeader
-	cell       cell.Layout
 	fks        bool
-	bucketSize uint64
+	bucketSize uint64 // or that of an extent
 
-	sumBytes                                    uint64
-	directory, filter, buckets, cells, overflow uint64
-	bodyEnd, size                               uint64
+	cell             cell.Layout // unless packed
+	partitionBuckets uint32      // if packed
+	extentMask       uint64      // likewise
+
+	sumBytes                                              uint64
+	directory, filter, buckets, resume, records, overflow uint64
+	bodyEnd, size                                         uint64
 }
 
 // maxCount bounds what a header may claim, so that no sum below overflows.
@@ -48,35 +62,73 @@ const maxCount = 1 << 52
 // newStaticLayout reports false if the header makes no sense.
 func newStaticLayout(h staticHeader) (l staticLayout, ok bool) {
 	l.staticHeader = h
-	l.cell, ok = cell.NewLayout(int(h.CellWidth), int(h.KeyLen), int(h.ValueLen))
-	if !ok || int(h.Scheme) >= len(schemes) || bits.OnesCount64(h.Partitions) != 1 || h.Keys > h.Slots ||
-		h.FilterWords < h.Partitions || max(h.FilterWords, h.Buckets, h.Slots, h.OverflowBytes) > maxCount {
+	if int(h.Scheme) >= len(schemes) || bits.OnesCount64(h.Partitions) != 1 || h.Keys > h.Slots ||
+		h.FilterWords < h.Partitions || max(h.FilterWords, h.Buckets, h.Slots, h.OverflowBytes, h.RecordRoom) > maxCount {
 		return l, false
 	}
-	l.bucketSize = 1
-	if l.fks = schemes[h.Scheme] == SchemeFKS; l.fks {
+	l.fks = schemes[h.Scheme] == SchemeFKS
+	if h.Packed {
+		return l, l.fitPacked()
+	}
+	return l, l.fitCells()
+}
+
+// regionSizes has the size of each region of the body, and the room for records
+// that the checksums allow for.
+type regionSizes struct{ directory, buckets, resume, records, room uint64 }
+
+func (l *staticLayout) fitCells() (ok bool) {
+	if l.cell, ok = cell.NewLayout(int(l.CellWidth), int(l.KeyLen), int(l.ValueLen)); !ok {
+		return false
+	}
+	if l.bucketSize = 1; l.fks {
 		l.bucketSize = fksBucketSize
 	}
-	routes := h.Partitions*partitionSize + 8*h.FilterWords + h.Buckets*l.bucketSize
-	cellBytes := h.Slots * uint64(h.CellWidth)
+	cells := l.Slots * uint64(l.CellWidth)
+	l.arrange(regionSizes{
+		directory: l.Partitions * partitionSize, buckets: l.Buckets * l.bucketSize,
+		records: cells, room: cells + l.OverflowBytes,
+	})
+	return true
+}
+
+func (l *staticLayout) fitPacked() bool {
+	each := l.Buckets / l.Partitions
+	if l.Preamble.Version < 2 || l.RecordBytes > l.RecordRoom || l.OverflowBytes != 0 ||
+		each == 0 || each > math.MaxUint32 || l.Buckets%l.Partitions != 0 {
+		return false
+	}
+	l.partitionBuckets = uint32(each)
+	l.bucketSize = uint64(bits.Len64(l.RecordRoom|1)+7) / 8
+	l.extentMask = 1<<(8*l.bucketSize) - 1
+	l.arrange(regionSizes{
+		directory: (l.Partitions + 1) * packedPartitionSize, buckets: (l.Buckets + 1) * l.bucketSize,
+		resume: resumeSize * (l.RecordRoom/blockSize + 1), records: l.RecordBytes, room: l.RecordRoom,
+	})
+	return true
+}
+
+// arrange sets the offsets.
+func (l *staticLayout) arrange(s regionSizes) {
+	routes := s.directory + 8*l.FilterWords + s.buckets + s.resume
 	// Four spare checksums allow for padding and for partial blocks at the ends.
-	l.sumBytes = roundUp(4*((routes+cellBytes+h.OverflowBytes)/blockSize+4), partitionSize)
+	l.sumBytes = roundUp(4*((routes+s.room)/blockSize+4), 32)
 
 	l.directory = headerSize + l.sumBytes
-	l.filter = l.directory + h.Partitions*partitionSize
-	l.buckets = l.filter + 8*h.FilterWords
-	l.cells = l.directory + routes
-	l.overflow = l.cells + cellBytes
-	if l.overflow+h.OverflowBytes > blockSize {
+	l.filter = l.directory + s.directory
+	l.buckets = l.filter + 8*l.FilterWords
+	l.resume = l.buckets + s.buckets
+	l.records = l.resume + s.resume
+	l.overflow = l.records + s.records
+	if l.records+s.room > blockSize {
 		// No block holds both a record and the only way to find another.
-		l.cells = roundUp(l.cells, blockSize)
-		if l.overflow = l.cells + cellBytes; h.OverflowBytes > 0 {
+		l.records = roundUp(l.records, blockSize)
+		if l.overflow = l.records + s.records; l.OverflowBytes > 0 {
 			l.overflow = roundUp(l.overflow, blockSize)
 		}
 	}
-	l.bodyEnd = l.overflow + h.OverflowBytes
+	l.bodyEnd = l.overflow + l.OverflowBytes
 	l.size = l.bodyEnd + l.sumBytes + headerSize
-	return l, true
 }
 
 func roundUp(n, unit uint64) uint64 { return (n + unit - 1) / unit * unit }
@@ -104,9 +156,14 @@ func (l *staticLayout) sumOffset(block uint64) uint64 { return 4 * (block - l.di
 
 // regions lists the parts of the file. Padding counts toward the part before it.
 func (l *staticLayout) regions() []Region {
+	if l.Packed {
+		return regionsAt(
+			[]string{"header", "checksums", "directory", "filter", "extents", "resume points", "records", "checksums copy", "header copy"},
+			0, headerSize, l.directory, l.filter, l.buckets, l.resume, l.records, l.bodyEnd, l.size-headerSize, l.size)
+	}
 	return regionsAt(
 		[]string{"header", "checksums", "directory", "filter", "buckets", "cells", "overflow", "checksums copy", "header copy"},
-		0, headerSize, l.directory, l.filter, l.buckets, l.cells, l.overflow, l.bodyEnd, l.size-headerSize, l.size)
+		0, headerSize, l.directory, l.filter, l.buckets, l.records, l.overflow, l.bodyEnd, l.size-headerSize, l.size)
 }
 
 // nameRange names the regions that a range of bytes touches.
@@ -129,7 +186,7 @@ func regionsAt(names []string, edges ...uint64) []Region {
 	return slices.DeleteFunc(regions, func(r Region) bool { return r.Bytes <= 0 })
 }
 
-// partition is an entry of the directory:
+// partition is an entry of the directory of a file with cells:
 //
 //	0             8           16       20     24    25
 //	first bucket  first slot  buckets  slots  draw  zeros

@@ -1,30 +1,6 @@
 package index
 
-import (
-	"encoding/binary"
-	"math/bits"
-
-	"github.com/hashidx/hashidx/index/internal/cell"
-	"github.com/hashidx/hashidx/index/internal/perfect"
-)
-
-// route is the way from a key to its slot. A hit needs none of the bytes on it
-// checked, since the key is compared. A miss is believed only once they are.
-type route struct {
-	hash      uint64 // under the partition's draw
-	partition uint64
-	bucket    uint64
-}
-
-// route takes the key's hash under the file's own seed.
-func (v *staticView) route(key []byte, h uint64) route {
-	i, _ := bits.Mul64(h, v.Partitions)
-	p := v.partition(i)
-	if p.draw() != 0 {
-		h = v.redraw(p.draw()).sum(key)
-	}
-	return route{h, i, p.firstBucket() + perfect.Bucket(h, v.Partitions, p.buckets())}
-}
+import "encoding/binary"
 
 // filterAt returns the offset of a hash's word in the filter.
 func (v *staticView) filterAt(h uint64) uint64 { return v.filter + 8*v.filterWord(h) }
@@ -34,99 +10,49 @@ func (v *staticView) passes(h uint64) bool {
 	return filterBits(h)&^binary.LittleEndian.Uint64(v.data[v.filterAt(h):]) == 0
 }
 
-func (v *staticView) slot(r route) uint64 {
-	if r.bucket >= v.Buckets {
-		return noSlot
-	}
-	p := v.partition(r.partition)
-	if !v.fks {
-		return p.firstSlot() + perfect.Slot(r.hash, v.data[v.buckets+r.bucket], p.slots())
-	}
-	b := v.data[v.buckets+r.bucket*fksBucketSize:][:fksBucketSize]
-	keys := uint32(b[1])
-	if keys == 0 {
-		return noSlot
-	}
-	return p.firstSlot() + uint64(binary.LittleEndian.Uint32(b[2:])) + perfect.Slot(r.hash, b[0], keys*keys)
-}
-
 // find returns the value of a key that has the hash h, in the view.
 func (v *staticView) find(key []byte, h uint64) (value []byte, found bool, err error) {
 	if !v.passes(h) {
-		v.trend.missed()
 		return nil, false, v.check(v.filterAt(h), v.filterAt(h)+8)
 	}
-	r := v.route(key, h)
-	if slot := v.slot(r); slot < v.Slots {
-		stored, value, occupied, err := v.record(slot)
-		if err != nil || occupied && string(stored) == string(key) {
-			return value, err == nil, err
-		}
+	if v.Packed {
+		return v.findPacked(key, h)
 	}
-	entry, bucket := v.directory+r.partition*partitionSize, v.buckets+r.bucket*v.bucketSize
-	if err = v.check(entry, entry+partitionSize); err == nil && r.bucket < v.Buckets {
-		err = v.check(bucket, bucket+v.bucketSize)
-	}
-	return nil, false, err
+	return v.findInCells(key, h)
 }
 
-// cellAt returns the offset and the bytes of a slot's cell.
-func (v *staticView) cellAt(slot uint64) (uint64, []byte) {
-	at := v.cells + slot*uint64(v.cell.Width)
-	return at, v.data[at:][:v.cell.Width]
+// place is where a scan has met a record.
+type place struct {
+	slot   uint64 // of a cell
+	bucket uint64 // if packed
+	at     uint64 // the offset of the cell, or of the packed record
 }
 
-// record returns the checked record of a slot, if it has one.
-func (v *staticView) record(slot uint64) (key, value []byte, occupied bool, err error) {
-	at, c := v.cellAt(slot)
-	if !v.checkedBlocks.has(at / blockSize) {
-		if err := v.check(at, at+uint64(len(c))); err != nil {
-			return nil, nil, false, err
-		}
+// scan returns a function that steps through the records in the order of the file.
+// It leaves the place of the latest in *p.
+func (v *staticView) scan(p *place) func(*Entry) (bool, error) {
+	step := v.scanCells(p)
+	if v.Packed {
+		step = v.scanPacked(p)
 	}
-	if v.cell.IsPointer(c) {
-		key, value, _, err = v.overflowRecord(cell.Pointer(c))
-		return key, value, true, err
-	}
-	if v.vacant(slot, c) {
-		return nil, nil, false, nil
-	}
-	key, value, ok := v.cell.Record(c)
-	if !ok {
-		return nil, nil, true, corrupt(v.path, "cells", at, uint64(len(c)), "a record is longer than its cell")
-	}
-	return key, value, true, nil
-}
-
-// overflowRecord returns the checked record at an offset in the overflow area,
-// and the offset of the next.
-func (v *staticView) overflowRecord(offset uint64) (key, value []byte, next uint64, err error) {
-	if offset >= v.OverflowBytes {
-		return nil, nil, 0, corrupt(v.path, "cells", v.cells, v.overflow-v.cells, "a pointer leads past the overflow area")
-	}
-	at := v.overflow + offset
-	key, value, size := v.cell.Overflow(v.data[at:v.bodyEnd])
-	if err := v.check(at, at+uint64(max(size, 1))); err != nil {
-		return nil, nil, 0, err
-	}
-	if size == 0 {
-		return nil, nil, 0, corrupt(v.path, "overflow", at, 1, "a record has impossible lengths")
-	}
-	return key, value, offset + uint64(size), nil
-}
-
-// scan returns a function that steps through the records in slot order. It
-// leaves the slot of the latest in *slot.
-func (v *staticView) scan(slot *uint64) func(*Entry) (bool, error) {
-	var next uint64
 	return func(e *Entry) (more bool, err error) {
-		for ; next < v.Slots && !more && err == nil; next++ {
-			*slot = next
-			e.Key, e.Value, more, err = v.record(next)
-		}
-		if err == nil && v.changed() {
+		if more, err = step(e); err == nil && v.changed() {
 			err = v.errChanged()
 		}
 		return more, err
 	}
+}
+
+// reaches reports whether a lookup of key ends at p.
+func (v *staticView) reaches(key []byte, p place) bool {
+	h := v.hasher.sum(key)
+	if !v.passes(h) {
+		return false
+	}
+	if !v.Packed {
+		return v.slot(v.route(key, h)) == p.slot
+	}
+	h, bucket := v.packedRoute(key, h)
+	from, to := v.extent(bucket)
+	return bucket == p.bucket && from+v.packedSlot(from, to, h).Offset() == p.at
 }

@@ -2,11 +2,13 @@ package index
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"math/bits"
 	"sort"
 
 	"github.com/hashidx/hashidx/index/internal/cell"
+	"github.com/hashidx/hashidx/index/internal/packed"
 	"github.com/hashidx/hashidx/index/internal/perfect"
 	"github.com/hashidx/hashidx/index/internal/spool"
 )
@@ -18,21 +20,25 @@ const (
 	partitionBytes = 4 << 20
 )
 
-// partitionBits returns how many bits of the hash pick a partition.
-func partitionBits(c *cell.Census) int {
-	return bits.Len64(min(max(c.Records/partitionKeys, c.Bytes/partitionBytes), c.Records/2))
+// partitionBits returns how many bits of the hash pick a partition, if those are
+// to be finer by a factor.
+func partitionBits(c *cell.Census, fineness uint64) int {
+	return bits.Len64(min(max(c.Records*fineness/partitionKeys, c.Bytes*fineness/partitionBytes), c.Records/2))
 }
 
 // piece is the part of a static index that one group makes. Its offsets count
 // from its own start.
 type piece struct {
-	partitions                       []piecePartition
-	filter, buckets, cells, overflow []byte
-	zeroSlot                         uint64
-	pointers                         []piecePointer
+	partitions                         []piecePartition
+	filter, buckets, records, overflow []byte
 
-	placer perfect.Placer
-	hashes []uint64
+	zeroSlot uint64         // of cells
+	pointers []piecePointer // likewise
+	ends     []int          // of packed buckets
+
+	placer  perfect.Placer
+	hashes  []uint64
+	members []packed.Member
 }
 
 type piecePartition struct {
@@ -43,9 +49,9 @@ type piecePartition struct {
 type piecePointer struct{ cell, offset int }
 
 // fill places the records of a group. Without a layout it only counts slots.
-func (p *piece) fill(g *spool.Group, r groupRange, h *staticHeader, layout *cell.Layout) error {
-	p.partitions, p.pointers = p.partitions[:0], p.pointers[:0]
-	p.buckets, p.cells, p.overflow, p.zeroSlot = p.buckets[:0], p.cells[:0], p.overflow[:0], noSlot
+func (p *piece) fill(g *spool.Group, r groupRange, h *staticHeader, layout *staticLayout) error {
+	p.partitions, p.pointers, p.ends = p.partitions[:0], p.pointers[:0], p.ends[:0]
+	p.buckets, p.records, p.overflow, p.zeroSlot = p.buckets[:0], p.records[:0], p.overflow[:0], noSlot
 	p.fillFilter(g, r, h)
 
 	count := h.Partitions >> r.bits
@@ -58,9 +64,11 @@ func (p *piece) fill(g *spool.Group, r groupRange, h *staticHeader, layout *cell
 		if err := p.place(g, rest[:n], h); err != nil {
 			return err
 		}
-		if layout != nil {
+		if h.Packed {
+			p.appendPacked(g, rest[:n])
+		} else if layout != nil {
 			p.appendBuckets(schemes[h.Scheme])
-			p.appendCells(g, rest[:n], layout)
+			p.appendCells(g, rest[:n], &layout.cell)
 		}
 		rest = rest[n:]
 	}
@@ -78,22 +86,20 @@ func (p *piece) fillFilter(g *spool.Group, r groupRange, h *staticHeader) {
 
 func appendZeros(b []byte, n int) []byte { return append(b, make([]byte, n)...) }
 
+var errNoPerfectHash = errors.New("no perfect hash was found")
+
 // place finds the perfect hash of one partition, redrawing level one as needed.
 func (p *piece) place(g *spool.Group, entries []spool.Entry, h *staticHeader) error {
-	search := p.placer.Compact
-	if schemes[h.Scheme] == SchemeFKS {
-		search = p.placer.FKS
-	}
 	p.hashes = p.hashes[:0]
 	for _, e := range entries {
 		p.hashes = append(p.hashes, e.Hash)
 	}
 	draw := uint8(0)
-	for !search(p.hashes, h.Partitions) {
+	for !p.search(h) {
 		if draw++; draw == maxDraws {
-			return fmt.Errorf("no perfect hash was found with seed %d; try another", h.Preamble.Seed)
+			return fmt.Errorf("%w with seed %d; try another", errNoPerfectHash, h.Preamble.Seed)
 		}
-		redrawn := newHasher(h.Preamble.family(), h.Preamble.Seed+uint64(draw))
+		redrawn := h.Preamble.hasher(draw)
 		for i, e := range entries {
 			key, _ := g.Record(e)
 			p.hashes[i] = redrawn.sum(key)
@@ -101,6 +107,39 @@ func (p *piece) place(g *spool.Group, entries []spool.Entry, h *staticHeader) er
 	}
 	p.partitions = append(p.partitions, piecePartition{len(p.placer.Pilots), len(p.placer.Keys), draw})
 	return nil
+}
+
+func (p *piece) search(h *staticHeader) bool {
+	switch fks := schemes[h.Scheme] == SchemeFKS; {
+	case h.Packed:
+		return p.placer.Packed(p.hashes, h.Partitions, uint32(h.Buckets/h.Partitions), fks)
+	case fks:
+		return p.placer.FKS(p.hashes, h.Partitions)
+	}
+	return p.placer.Compact(p.hashes, h.Partitions)
+}
+
+// prefetch asks, at every 32nd slot, for the records of the 32 after the next.
+func (p *piece) prefetch(g *spool.Group, entries []spool.Entry, slot int) {
+	if slot%32 == 0 {
+		ahead := p.placer.Keys[min(slot+32, len(p.placer.Keys)):]
+		g.Prefetch(entries, ahead[:min(32, len(ahead))])
+	}
+}
+
+func (p *piece) appendPacked(g *spool.Group, entries []spool.Entry) {
+	for b, pilot := range p.placer.Pilots {
+		first, end := int(p.placer.Starts[b]), int(p.placer.Starts[b+1])
+		p.members = p.members[:0]
+		for slot, i := range p.placer.Keys[first:end] {
+			if p.prefetch(g, entries, first+slot); i != perfect.Empty {
+				key, value := g.Record(entries[i])
+				p.members = append(p.members, packed.Member{Key: key, Value: value, Slot: slot})
+			}
+		}
+		p.records = packed.Append(p.records, pilot, end-first, p.members)
+		p.ends = append(p.ends, len(p.records))
+	}
 }
 
 func (p *piece) appendBuckets(scheme Scheme) {
@@ -114,19 +153,15 @@ func (p *piece) appendBuckets(scheme Scheme) {
 }
 
 func (p *piece) appendCells(g *spool.Group, entries []spool.Entry, layout *cell.Layout) {
-	start := len(p.cells)
-	p.cells = appendZeros(p.cells, len(p.placer.Keys)*layout.Width)
+	start := len(p.records)
+	p.records = appendZeros(p.records, len(p.placer.Keys)*layout.Width)
 	for slot, i := range p.placer.Keys {
-		if slot%32 == 0 {
-			ahead := p.placer.Keys[min(slot+32, len(p.placer.Keys)):]
-			g.Prefetch(entries, ahead[:min(32, len(ahead))])
-		}
-		if i == perfect.Empty {
+		if p.prefetch(g, entries, slot); i == perfect.Empty {
 			continue
 		}
 		at := start + slot*layout.Width
 		if key, value := g.Record(entries[i]); layout.Fits(len(key) + len(value)) {
-			c := p.cells[at : at+layout.Width]
+			c := p.records[at : at+layout.Width]
 			if layout.Put(c, key, value); allZero(c) {
 				p.zeroSlot = uint64(at / layout.Width)
 			}

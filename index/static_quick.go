@@ -14,7 +14,7 @@ import (
 
 // quickPath is what the quick path of a static index reads through; see quick.go.
 type quickPath struct {
-	on bool // the scheme is compact, the hash xxh64, and most records are in cells
+	inCells bool // most records are in cells, the scheme is compact, and the hash xxh64
 
 	data, directory, buckets, checkedBlocks unsafe.Pointer
 }
@@ -24,8 +24,8 @@ func newQuickPath(v *staticView) quickPath {
 	// With no length in a cell, nothing would tell a pointer from a key.
 	plain := v.OverflowBytes > 0 && v.cell.KeyLen >= 0 && v.cell.ValueLen >= 0
 	return quickPath{
-		on:   !v.fks && !v.hasher.special && v.OverflowBytes < v.overflow-v.cells && !plain && !noQuickPath,
-		data: at(0), directory: at(v.directory), buckets: at(v.buckets),
+		inCells: !v.Packed && !v.fks && !v.hasher.special && v.OverflowBytes < v.overflow-v.records && !plain && !noQuickPath,
+		data:    at(0), directory: at(v.directory), buckets: at(v.buckets),
 		checkedBlocks: unsafe.Pointer(&v.checkedBlocks[0]),
 	}
 }
@@ -46,38 +46,58 @@ func (v *staticView) quickGet(dst, key []byte) (n int) {
 	}()
 
 	q := &v.quick
-	if !q.on {
-		return quickUnsure
-	}
 	var h uint64
-	switch le := binary.LittleEndian; { // sum, in line
-	case len(key) >= 8 && len(key) <= 16:
+	if le := binary.LittleEndian; !v.hasher.special && len(key) >= 8 && len(key) <= 16 { // sum, in line
 		h = v.hasher.mixer.Mix(le.Uint64(key), le.Uint64(key[len(key)-8:]), len(key))
-	case mix.Short(len(key)):
+	} else if !v.hasher.special && mix.Short(len(key)) {
 		a, b := mix.Words(key)
 		h = v.hasher.mixer.Mix(a, b, len(key))
-	default:
-		h = v.hasher.hybrid.Sum(key)
+	} else {
+		h = v.hasher.sum(key)
 	}
-	size := quickUnsure
 	if !v.trend.hits.Load() {
 		if at := v.filterAt(h); !q.passes(at, h) {
 			if q.checked(at) && !v.changed() {
-				size = quickMiss
+				return quickMiss
 			}
-			return size
+			return quickUnsure
 		}
 		v.trend.passed(h)
 	}
-	if p, bucket := v.quickBucket(h); bucket < v.Buckets {
-		_, size = v.quickValue(dst, key, q.slot(h, p, bucket))
+	if !q.inCells {
+		return v.quickFind(dst, key, h)
 	}
-	return size
+	if p, bucket := v.quickBucket(h); bucket < v.Buckets {
+		if _, size := v.quickValue(dst, key, q.slot(h, p, bucket)); size >= 0 {
+			return size
+		}
+	}
+	return v.quickFind(dst, key, v.hasher.sum(key)) // keeping h would cost every hit
+}
+
+// quickFind ends a quick lookup of any record that is not plainly in a cell.
+func (v *staticView) quickFind(dst, key []byte, h uint64) int {
+	var value []byte
+	var found bool
+	var err error
+	if v.Packed {
+		v.prefetchBucket(h)
+		value, found, err = v.findPacked(key, h)
+	} else {
+		value, found, err = v.findInCells(key, h)
+	}
+	switch {
+	case err != nil || !copyAfter(dst, key, value) || v.changed():
+		return quickUnsure
+	case !found:
+		v.trend.missed()
+		return quickMiss
+	}
+	return len(value)
 }
 
 // trend lets a run of hits skip the filter, which costs each a cache miss and
-// pushes the pilots out of the cache. It changes speed only: without the filter
-// the quick path is unsure of a miss, and the plain code finds it.
+// pushes the pilots out of the cache. It changes speed only.
 type trend struct {
 	_    [64]byte // it is written, if seldom, and its neighbours are read all the time
 	hits atomic.Bool
@@ -121,7 +141,7 @@ func (q *quickPath) slot(h uint64, p *partition, bucket uint64) uint64 {
 // quickValue returns the value in a slot's cell, if that is checked and has key,
 // and copies it after dst if there is room. Otherwise the size is quickUnsure.
 func (v *staticView) quickValue(dst, key []byte, slot uint64) (value unsafe.Pointer, size int) {
-	at := v.cells + slot*uint64(v.cell.Width)
+	at := v.records + slot*uint64(v.cell.Width)
 	if slot >= v.Slots || !v.quick.checked(at) {
 		return nil, quickUnsure
 	}

@@ -63,7 +63,11 @@ func (s *Static) View(key []byte, fn func(value []byte) error) (found bool, err 
 		return false, ErrClosed
 	}
 	defer v.leave(p, debug.SetPanicOnFault(true), &err)
-	value, ok, err := v.find(key, v.hasher.sum(key))
+	h := v.hasher.sum(key)
+	if v.Packed && v.passes(h) {
+		v.prefetchBucket(h)
+	}
+	value, ok, err := v.find(key, h)
 	if v.changed() {
 		return false, v.errChanged()
 	}
@@ -91,7 +95,7 @@ func (s *Static) All() iter.Seq2[Entry, error] {
 			return
 		}
 		defer v.pins.Release(p)
-		v.entries(v.scan(new(uint64)), yield)
+		v.entries(v.scan(new(place)), yield)
 	}
 }
 

@@ -1,13 +1,16 @@
 package index
 
 import (
+	"cmp"
 	"context"
+	"slices"
 
 	"github.com/hashidx/hashidx/index/internal/cell"
+	"github.com/hashidx/hashidx/index/internal/packed"
 )
 
-// staticSalvager reads the cells and the overflow area, and needs nothing else of
-// the body. The file may be of any length.
+// staticSalvager reads the records, and needs nothing else of the body to find
+// them while all are sound. The file may be of any length.
 type staticSalvager struct {
 	*staticView
 	good   bitset // blocks
@@ -22,13 +25,18 @@ func salvageStatic(ctx context.Context, src view, dst string, report *SalvageRep
 		return err
 	}
 	opts := &BuildOptions{Scheme: schemes[s.Scheme], Hash: s.Preamble.family(), Seed: s.Preamble.Seed, OnDuplicate: DuplicateFirst}
+	opts.FormatVersion = int(s.Preamble.Version) // whoever could read the source can read the copy
 	err := build(ctx, dst, opts, func(add func(key, value []byte) error) error {
 		s.add = add
-		return s.guarded(func() error { return s.copyRecords(ctx) })
+		if s.Packed {
+			return s.guarded(func() error { return s.copyPacked(ctx) })
+		}
+		return s.guarded(func() error { return s.copyCells(ctx) })
 	})
 	if uint64(report.Keys) == s.Keys {
 		report.Lost = nil // the damage was to padding, or to pointers
 	}
+	slices.SortFunc(report.Lost, func(a, b Region) int { return cmp.Compare(a.Offset, b.Offset) })
 	return err
 }
 
@@ -38,7 +46,7 @@ func (s *staticSalvager) survey(ctx context.Context) error {
 		return err
 	}
 	size := uint64(len(s.data))
-	if size < s.cells {
+	if size < s.records {
 		return cutShort(s.path, s.nameRange(size, s.size), size, s.size)
 	}
 	s.good = newBitset(size/blockSize+1, false)
@@ -60,7 +68,7 @@ func (s *staticSalvager) survey(ctx context.Context) error {
 				break
 			}
 		}
-		if !s.good.has(block) && to > s.cells {
+		if !s.good.has(block) && to > s.records {
 			s.report.lose(s.nameRange(from, to), from, to)
 		}
 	}
@@ -81,13 +89,13 @@ func (s *staticSalvager) keep(key, value []byte) error {
 	return s.add(key, value)
 }
 
-func (s *staticSalvager) copyRecords(ctx context.Context) error {
+func (s *staticSalvager) copyCells(ctx context.Context) error {
 	width := uint64(s.cell.Width)
 	for slot := range s.Slots {
 		if slot%4096 == 0 && ctx.Err() != nil {
 			return ctx.Err()
 		}
-		at := s.cells + slot*width
+		at := s.records + slot*width
 		if at >= uint64(len(s.data)) {
 			break
 		}
@@ -127,4 +135,45 @@ func (s *staticSalvager) copyOverflow(limit uint64) (err error) {
 	}
 	s.next = max(s.next, limit)
 	return err
+}
+
+// copyPacked walks each run of sound blocks, from the first point that is known in it.
+func (s *staticSalvager) copyPacked(ctx context.Context) error {
+	for from := s.records; from < min(s.bodyEnd, uint64(len(s.data))); from = roundUp(from+1, blockSize) {
+		to := from
+		for to < s.bodyEnd && s.sound(to, to+1) {
+			to = min(roundUp(to+1, blockSize), s.bodyEnd)
+		}
+		for w, ok := s.resumeIn(from, to), true; ok; {
+			var key, value []byte
+			var isRecord bool
+			if key, value, isRecord, ok = w.Step(s.data[:to]); !isRecord {
+				continue
+			}
+			if s.report.Keys%4096 == 0 && ctx.Err() != nil {
+				return ctx.Err()
+			}
+			if err := s.keep(key, value); err != nil {
+				return err
+			}
+		}
+		from = to
+	}
+	return nil
+}
+
+// resumeIn returns the first place in a run of blocks from which to walk. Blocks
+// before it are lost if their resume points are.
+func (s *staticSalvager) resumeIn(from, to uint64) packed.Walker {
+	if from == s.records {
+		return packed.Walker{At: from}
+	}
+	for block := from / blockSize; block*blockSize < to; block++ {
+		if at := s.resumeAt(block); !s.sound(at, at+resumeSize) {
+			s.report.lose("records", block*blockSize, min((block+1)*blockSize, to))
+		} else if w, ok := resumeFrom(s.data[at:], block); ok {
+			return w
+		}
+	}
+	return packed.Walker{At: to}
 }

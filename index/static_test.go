@@ -20,13 +20,13 @@ import (
 
 func TestStaticOfEverySmallSize(t *testing.T) {
 	skipSyncs(t)
-	path := tempPath(t)
-	for _, scheme := range schemes {
+	eachStatic(t, func(t *testing.T, opts *BuildOptions) {
+		path := tempPath(t)
 		for n := 0; n <= scale(1100); n++ {
 			want := numbered(n)
-			expectFile(t, buildAt(t, path, want, &BuildOptions{Scheme: scheme}), want)
+			expectFile(t, buildAt(t, path, want, opts), want)
 		}
-	}
+	})
 }
 
 func TestStaticLayouts(t *testing.T) {
@@ -44,12 +44,15 @@ func TestStaticLayouts(t *testing.T) {
 		"all long":            {ragged(5000, 1), 4, 5000},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := openReader(t, buildFile(t, c.pairs, nil))
+			r := openReader(t, buildFile(t, c.pairs, &BuildOptions{FormatVersion: 1}))
 			expect(t, r, c.pairs)
 			if s := statsOf(t, r).Static; s.CellBytes != c.width || s.OverflowKeys != int64(c.outside) {
 				t.Errorf("cells of %d bytes and %d records outside; want %d and %d", s.CellBytes, s.OverflowKeys, c.width, c.outside)
 			}
-			expectFile(t, buildFile(t, c.pairs, &BuildOptions{Scheme: SchemeFKS, Hash: HashUniversal, Seed: 9}), c.pairs)
+			eachStatic(t, func(t *testing.T, opts *BuildOptions) {
+				opts.Hash, opts.Seed = HashUniversal, 9
+				expectFile(t, buildFile(t, c.pairs, opts), c.pairs)
+			})
 		})
 	}
 }
@@ -60,7 +63,7 @@ func TestStaticShape(t *testing.T) {
 	if extra := float64(compact.FileBytes)/n - 12; compact.Static.BitsPerKey > 3.1 || extra > 2.5 || compact.Slots > n*1.02 {
 		t.Errorf("compact: %.2f bits a key, %.2f bytes beyond the records, %d slots", compact.Static.BitsPerKey, extra, compact.Slots)
 	}
-	fks := statsOf(t, openReader(t, buildFile(t, uniform(n), &BuildOptions{Scheme: SchemeFKS})))
+	fks := statsOf(t, openReader(t, buildFile(t, uniform(n), &BuildOptions{Scheme: SchemeFKS, FormatVersion: 1})))
 	if fks.Slots < n*1.9 || fks.Slots > n*2.1 || fks.Static.MeanDraws > 2 {
 		t.Errorf("fks: %d slots, %.2f draws a bucket", fks.Slots, fks.Static.MeanDraws)
 	}
@@ -69,14 +72,15 @@ func TestStaticShape(t *testing.T) {
 func TestStaticBytesAreReproducible(t *testing.T) {
 	want := ragged(scale(200_000), 20)
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
-	for _, scheme := range schemes {
-		first := readFile(t, buildFile(t, want, &BuildOptions{Scheme: scheme}))
+	eachStatic(t, func(t *testing.T, opts *BuildOptions) {
+		first := readFile(t, buildFile(t, want, opts))
 		for i, memory := range []int64{minMemory, 5 << 20, 40 << 20} {
 			runtime.GOMAXPROCS(1 + 2*i)
 			keys := want.keys()
 			rand.New(rand.NewPCG(1, uint64(i))).Shuffle(len(keys), func(a, b int) { keys[a], keys[b] = keys[b], keys[a] })
 			path := tempPath(t)
-			b, err := NewBuilder(path, &BuildOptions{Scheme: scheme, Memory: memory, OnDuplicate: DuplicateFirst})
+			opts.Memory, opts.OnDuplicate = memory, DuplicateFirst
+			b, err := NewBuilder(path, opts)
 			must(t, err)
 			for _, k := range keys {
 				must(t, b.Add([]byte(k), []byte(want[k])))
@@ -86,10 +90,10 @@ func TestStaticBytesAreReproducible(t *testing.T) {
 			}
 			must(t, b.Finish(t.Context()))
 			if !bytes.Equal(readFile(t, path), first) {
-				t.Errorf("%s with %d bytes of memory gave other bytes", scheme, memory)
+				t.Errorf("%d bytes of memory gave other bytes", memory)
 			}
 		}
-	}
+	})
 }
 
 func TestDuplicatePolicies(t *testing.T) {
@@ -144,6 +148,10 @@ func TestBuilderMovesToUniversal(t *testing.T) {
 		t.Fatal("the keys do not collide")
 	}
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
+		want := want
+		if opts.FormatVersion == 2 {
+			want = collidingInVersion2(8000)
+		}
 		for _, policy := range policies[:2] {
 			opts.OnDuplicate, opts.Memory = policy, minMemory
 			r := openReader(t, buildFile(t, want, opts))
@@ -168,13 +176,14 @@ func crowdedPairs() pairs {
 
 func TestCrowdedBucketIsRedrawn(t *testing.T) {
 	want := crowdedPairs()
-	for _, scheme := range schemes {
-		r := openReader(t, buildFile(t, want, &BuildOptions{Scheme: scheme}))
+	eachStatic(t, func(t *testing.T, opts *BuildOptions) {
+		r := openReader(t, buildFile(t, want, opts))
 		expect(t, r, want)
-		if r.(*Static).current.Load().partition(0).draw() == 0 {
-			t.Errorf("%s did not redraw", scheme)
+		v := r.(*Static).current.Load()
+		if v.Packed != (opts.FormatVersion == 2) || v.Packed && v.data[v.directory] == 0 || !v.Packed && v.partition(0).draw() == 0 {
+			t.Errorf("it did not redraw; packed: %v", v.Packed)
 		}
-	}
+	})
 }
 
 func TestHopelessHashIsAnError(t *testing.T) {
@@ -214,6 +223,7 @@ func TestBadOptions(t *testing.T) {
 		"unknown scheme": {Scheme: "chd"}, "unknown hash": {Hash: "md5"}, "unknown kind": {Kind: "tree"},
 		"unknown duplicate": {OnDuplicate: "any"}, "below the least": {Memory: 5}, "for a table": {Capacity: 5},
 		"for a static": {Kind: KindTable, Scheme: SchemeFKS}, "negative": {Kind: KindTable, Capacity: -1},
+		"unknown format version 3": {FormatVersion: 3}, "only version 1": {Kind: KindTable, FormatVersion: 2},
 	} {
 		if _, err := NewBuilder(tempPath(t), &opts); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%+v: got %v, want %q", opts, err, want)

@@ -2,7 +2,9 @@ package index
 
 import (
 	"bytes"
+	"cmp"
 	"context"
+	"encoding/binary"
 	"fmt"
 )
 
@@ -30,7 +32,10 @@ func (v *staticView) verify(ctx context.Context) error {
 	for block, end := v.blocks(); block < end; block++ {
 		v.checkedBlocks.set(block)
 	}
-	return v.verifyRoutes(ctx)
+	if err := v.verifyRoutes(ctx); err != nil || !v.Packed {
+		return err
+	}
+	return v.verifyPacked(ctx)
 }
 
 // soundChecksums returns the copy of the checksums that is intact, if one is,
@@ -53,9 +58,10 @@ func (v *staticView) soundChecksums(found *findings) []byte {
 // verifyRoutes checks that each key reaches its own slot.
 func (v *staticView) verifyRoutes(ctx context.Context) error {
 	var found findings
-	var slot, keys uint64
+	var p place
+	var keys uint64
 	var e Entry
-	for next := v.scan(&slot); len(found) < maxFindings; keys++ {
+	for next := v.scan(&p); len(found) < maxFindings; keys++ {
 		if keys%4096 == 0 && ctx.Err() != nil {
 			return ctx.Err()
 		}
@@ -64,14 +70,41 @@ func (v *staticView) verifyRoutes(ctx context.Context) error {
 			found.add(err)
 			break
 		}
-		if h := v.hasher.sum(e.Key); err == nil && (!v.passes(h) || v.slot(v.route(e.Key, h)) != slot) {
-			at, c := v.cellAt(slot)
-			err = corrupt(v.path, "cells", at, uint64(len(c)), fmt.Sprintf("key %.60q does not reach its slot", e.Key))
+		if err == nil && !v.reaches(e.Key, p) {
+			err = corrupt(v.path, v.nameRange(p.at, p.at+1), p.at, uint64(cmp.Or(v.cell.Width, len(e.Key)+len(e.Value)+2)),
+				fmt.Sprintf("key %.60q does not reach its slot", e.Key))
 		}
 		found.add(err)
 	}
 	if len(found) == 0 && keys != v.Keys {
-		found.add(corrupt(v.path, "header", 0, headerSize, fmt.Sprintf("it counts %d keys, and the cells hold %d", v.Keys, keys)))
+		found.add(corrupt(v.path, "header", 0, headerSize, fmt.Sprintf("it counts %d keys, and the file holds %d", v.Keys, keys)))
 	}
 	return found.err()
+}
+
+// verifyPacked checks what no answer depends on, once the buckets have passed.
+func (v *staticView) verifyPacked(ctx context.Context) error {
+	first, _ := v.extent(0)
+	if _, last := v.extent(v.Buckets - 1); first != v.records || last != v.bodyEnd {
+		return corrupt(v.path, "extents", v.buckets, v.resume-v.buckets, "they do not cover the records")
+	}
+	for i := range v.Partitions + 1 {
+		at := v.packedPartitionAt(i)
+		if from, _ := v.extent(i * uint64(v.partitionBuckets)); v.records+binary.LittleEndian.Uint64(v.data[at:])>>8 != from {
+			return corrupt(v.path, "directory", at, packedPartitionSize, "it disagrees with the extents")
+		}
+	}
+	want := resumePoints{block: v.records / blockSize}
+	for bucket := range v.Buckets {
+		if bucket%4096 == 0 && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		if from, to := v.extent(bucket); from < to && to <= v.bodyEnd {
+			want.add(v.data[from:to], from)
+		}
+	}
+	if want.pad(roundUp(v.bodyEnd, blockSize) / blockSize); !bytes.HasPrefix(v.data[v.resume:v.records], want.points) {
+		return corrupt(v.path, "resume points", v.resume, v.records-v.resume, "they disagree with the records")
+	}
+	return nil
 }

@@ -20,7 +20,7 @@ type staticView struct {
 	canary  [8]byte  // the same, as first seen
 
 	// A block's bit says that it is sound and that the next is too, so that one
-	// bit answers for a cell that straddles them.
+	// bit answers for a cell, a head or a short record that straddles them.
 	checkedBlocks bitset
 	quick         quickPath
 	trend         trend
@@ -94,7 +94,7 @@ func (v *staticView) readLayout() (rawHeader, error) {
 	if v.staticLayout, ok = newStaticLayout(decodeHeader[staticHeader](&raw)); !ok {
 		return raw, corrupt(v.path, "header", 0, headerSize, "impossible sizes")
 	}
-	v.hasher = newHasher(v.Preamble.family(), v.Preamble.Seed)
+	v.hasher = v.Preamble.hasher(0)
 	return raw, nil
 }
 
@@ -102,7 +102,7 @@ func (v *staticView) readLayout() (rawHeader, error) {
 func (v *staticView) redraw(draw uint8) *hasher {
 	slot := &v.redraws[draw%maxDraws]
 	if slot.Load() == nil {
-		h := newHasher(v.Preamble.family(), v.Preamble.Seed+uint64(draw%maxDraws))
+		h := v.Preamble.hasher(draw % maxDraws)
 		slot.Store(&h)
 	}
 	return slot.Load()

@@ -5,17 +5,31 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"math/bits"
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/cell"
-	"github.com/hashidx/hashidx/index/internal/perfect"
 	"github.com/hashidx/hashidx/index/internal/spool"
 )
 
 func (b *Builder) finishStatic(ctx context.Context) error {
-	layout, err := b.plan(ctx)
+	if b.prefersPacked() {
+		// Its partitions have equal room, which keys crafted for the seed can overfill.
+		if err := b.writeStatic(ctx, b.planPacked()); !errors.Is(err, errNoPerfectHash) {
+			return err
+		}
+	}
+	h, err := b.planCells(ctx)
 	if err != nil {
 		return err
+	}
+	return b.writeStatic(ctx, h)
+}
+
+func (b *Builder) writeStatic(ctx context.Context, h staticHeader) error {
+	layout, ok := newStaticLayout(h)
+	if !ok {
+		return named(b.path, ErrTooLarge)
 	}
 	f, err := file.CreateTemp(b.path)
 	if err != nil {
@@ -24,7 +38,7 @@ func (b *Builder) finishStatic(ctx context.Context) error {
 	w := newStaticWriter(f, layout)
 	err = f.Truncate(int64(layout.size))
 	if err == nil {
-		err = b.eachPiece(ctx, &layout.staticHeader, &layout.cell, w.append)
+		err = b.eachPiece(ctx, &h, &layout, w.append)
 	}
 	if err == nil {
 		err = w.finish(ctx)
@@ -35,45 +49,9 @@ func (b *Builder) finishStatic(ctx context.Context) error {
 	return publish(f)
 }
 
-// plan fixes the size of every region, so that all can be written in one pass.
-func (b *Builder) plan(ctx context.Context) (staticLayout, error) {
-	h := staticHeader{
-		Preamble:   newPreamble(KindStatic, b.opts.Hash, b.opts.Seed),
-		Keys:       b.census.Records,
-		Partitions: 1 << partitionBits(&b.census),
-		ZeroSlot:   noSlot,
-		Scheme:     code(schemes, b.opts.Scheme),
-	}
-	h.FilterWords = (h.Keys*filterBitsPerKey/64/h.Partitions + 1) * h.Partitions
-	if b.opts.Scheme == SchemeCompact {
-		h.Buckets, h.Slots = perfect.CompactBuckets(h.Keys, h.Partitions), perfect.CompactSlots(h.Keys, h.Partitions)
-	} else {
-		// Only a trial run tells how many slots FKS takes.
-		var slots uint64
-		err := b.eachPiece(ctx, &h, nil, func(p *piece) error {
-			for _, part := range p.partitions {
-				slots += uint64(part.slots)
-			}
-			return nil
-		})
-		if err != nil {
-			return staticLayout{}, err
-		}
-		h.Buckets, h.Slots = perfect.FKSBuckets(h.Keys, h.Partitions), slots
-	}
-	cells, overflow := b.census.Choose(h.Slots)
-	h.CellWidth, h.KeyLen, h.ValueLen = uint16(cells.Width), int32(cells.KeyLen), int32(cells.ValueLen)
-	h.OverflowBytes = overflow
-	layout, ok := newStaticLayout(h)
-	if !ok {
-		return layout, named(b.path, ErrTooLarge)
-	}
-	return layout, nil
-}
-
 // eachPiece makes the pieces in parallel and commits them in order.
-func (b *Builder) eachPiece(ctx context.Context, h *staticHeader, layout *cell.Layout, commit func(*piece) error) error {
-	return eachGroup(ctx, b, partitionBits(&b.census),
+func (b *Builder) eachPiece(ctx context.Context, h *staticHeader, layout *staticLayout, commit func(*piece) error) error {
+	return eachGroup(ctx, b, bits.TrailingZeros64(h.Partitions),
 		func(p *piece, g *spool.Group, r groupRange) error {
 			if g.Duplicate != nil && b.opts.OnDuplicate == DuplicateFail {
 				return ErrDuplicateKey
@@ -88,8 +66,10 @@ type staticWriter struct {
 	file   *file.File
 	layout staticLayout
 
-	directory, filter, buckets, cells, overflow stream
-	nextBucket, nextSlot                        uint64
+	directory, filter, buckets, resume, records, overflow stream
+
+	nextBucket, nextSlot uint64
+	resumePoints         resumePoints
 }
 
 func newStaticWriter(f *file.File, l staticLayout) *staticWriter {
@@ -97,13 +77,30 @@ func newStaticWriter(f *file.File, l staticLayout) *staticWriter {
 		file: f, layout: l,
 		directory: newStream(f, l.directory, l.filter),
 		filter:    newStream(f, l.filter, l.buckets),
-		buckets:   newStream(f, l.buckets, l.cells),
-		cells:     newStream(f, l.cells, l.overflow),
+		buckets:   newStream(f, l.buckets, l.resume),
+		resume:    newStream(f, l.resume, l.records),
+		records:   newStream(f, l.records, l.overflow+l.RecordRoom),
 		overflow:  newStream(f, l.overflow, l.bodyEnd),
+
+		resumePoints: resumePoints{block: l.records / blockSize},
 	}
 }
 
 func (w *staticWriter) append(p *piece) error {
+	if w.layout.Packed {
+		w.locatePacked(p)
+	} else {
+		w.locateCells(p)
+	}
+	w.buckets.write(p.buckets)
+	w.filter.write(p.filter)
+	w.records.write(p.records)
+	w.overflow.write(p.overflow)
+	return w.err()
+}
+
+// locateCells writes or fills in what depends on where a piece lies in the file.
+func (w *staticWriter) locateCells(p *piece) {
 	if p.zeroSlot != noSlot {
 		w.layout.ZeroSlot = w.nextSlot + p.zeroSlot
 	}
@@ -115,24 +112,60 @@ func (w *staticWriter) append(p *piece) error {
 	}
 	base := w.overflow.offset() - w.layout.overflow
 	for _, ptr := range p.pointers {
-		cell.PutPointer(p.cells[ptr.cell:][:w.layout.cell.Width], base+uint64(ptr.offset))
+		cell.PutPointer(p.records[ptr.cell:][:w.layout.cell.Width], base+uint64(ptr.offset))
 	}
-	w.buckets.write(p.buckets)
-	w.filter.write(p.filter)
-	w.cells.write(p.cells)
-	w.overflow.write(p.overflow)
-	return w.err()
+}
+
+// locatePacked is like locateCells.
+func (w *staticWriter) locatePacked(p *piece) {
+	base, from, ends := w.records.offset(), 0, p.ends
+	for _, part := range p.partitions {
+		w.writePackedPartition(base+uint64(from), part.draw)
+		for _, to := range ends[:part.buckets] {
+			p.buckets = w.appendExtent(p.buckets, base+uint64(from))
+			w.resumePoints.add(p.records[from:to], base+uint64(from))
+			from = to
+		}
+		ends = ends[part.buckets:]
+		w.nextSlot += uint64(part.slots)
+	}
+	w.resume.write(w.resumePoints.points)
+	w.resumePoints.points = w.resumePoints.points[:0]
+}
+
+func (w *staticWriter) writePackedPartition(at uint64, draw uint8) {
+	w.directory.write(binary.LittleEndian.AppendUint64(nil, (at-w.layout.records)<<8|uint64(draw)))
+}
+
+func (w *staticWriter) appendExtent(dst []byte, at uint64) []byte {
+	return binary.LittleEndian.AppendUint64(dst, at-w.layout.records)[:len(dst)+int(w.layout.bucketSize)]
+}
+
+// endPacked adds what is known only after the last piece.
+func (w *staticWriter) endPacked() {
+	end := w.records.offset()
+	w.writePackedPartition(end, 0)
+	w.buckets.write(w.appendExtent(nil, end))
+	w.resumePoints.pad(roundUp(end, blockSize) / blockSize)
+	w.resume.write(w.resumePoints.points)
+
+	h := w.layout.staticHeader
+	h.Slots, h.RecordBytes = w.nextSlot, end-w.layout.records
+	w.layout, _ = newStaticLayout(h) // within its room, which has passed
 }
 
 func (w *staticWriter) err() error {
-	return cmp.Or(w.directory.err, w.buckets.err, w.filter.err, w.cells.err, w.overflow.err)
+	return cmp.Or(w.directory.err, w.buckets.err, w.filter.err, w.resume.err, w.records.err, w.overflow.err)
 }
 
 // finish adds the checksums and the headers. It reads the body back, which is
-// simpler than summing five streams that share blocks, and the disk is still
+// simpler than summing streams that share blocks, and the disk is still
 // busy writing meanwhile.
 func (w *staticWriter) finish(ctx context.Context) error {
-	for _, s := range [...]*stream{&w.directory, &w.buckets, &w.filter, &w.cells, &w.overflow} {
+	if w.layout.Packed {
+		w.endPacked()
+	}
+	for _, s := range [...]*stream{&w.directory, &w.buckets, &w.filter, &w.resume, &w.records, &w.overflow} {
 		s.flush()
 	}
 	l := &w.layout

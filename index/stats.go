@@ -35,10 +35,11 @@ type Region struct {
 // StaticStats are the figures that only a static index has.
 type StaticStats struct {
 	Scheme       Scheme
+	Packed       bool // records lie in their buckets, and there are no cells
 	Partitions   int64
 	CellBytes    int     // the width of a cell
 	OverflowKeys int64   // records that do not fit in their cell
-	BitsPerKey   float64 // of the perfect hash alone: directory and buckets
+	BitsPerKey   float64 // of the perfect hash alone, which if packed includes the offsets of records
 	MeanDraws    float64 // a bucket's pilot plus one, averaged over buckets with keys
 	BucketSizes  []int64 // BucketSizes[i] counts the buckets of i keys
 }

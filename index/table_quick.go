@@ -8,6 +8,7 @@ import (
 	"github.com/hashidx/hashidx/index/internal/cpu"
 	"github.com/hashidx/hashidx/index/internal/probe"
 	"github.com/hashidx/hashidx/index/internal/record"
+	"github.com/hashidx/hashidx/index/internal/varint"
 )
 
 // quickGet is the quick path of a table; see quick.go.
@@ -26,7 +27,7 @@ func (v *tableView) quickGet(dst, key []byte) (n int) {
 		}
 	}()
 
-	if len(key) > longestQuickKey || noQuickPath {
+	if noQuickPath {
 		return quickUnsure
 	}
 	var h uint64
@@ -37,6 +38,12 @@ func (v *tableView) quickGet(dst, key []byte) (n int) {
 	}
 	size := quickUnsure
 	if slot := v.slots.Guess(h); slot != probe.Empty {
+		if h>>24%1024 == 0 {
+			v.measureRecords()
+		}
+		if reach := uint64(v.reach.Load()); reach > cacheLine {
+			cpu.PrefetchRange(v.log.Bytes, slot.Offset(), reach)
+		}
 		_, size = v.quickValue(dst, key, slot)
 	} else if v.quickMiss(h) {
 		size = quickMiss
@@ -54,25 +61,48 @@ func (c *core) quickMiss(hash uint64) bool {
 	return slot == probe.Empty && c.shifts.Load() == before
 }
 
-// Up to these lengths, a record has a byte for each.
-const longestQuickKey, longestQuickValue = 31, 127
+const (
+	cacheLine     = 64
+	farthestReach = 2048
+)
 
-// quickValue returns the value that a slot points to, if all is sound, the key
-// matches and both lengths take one byte. It copies the value after dst if there
-// is room. Otherwise the size is quickUnsure.
+// measureRecords sets how much of a record to ask for before its length is known,
+// so that its lines come together and not one after another. Only one lookup in a
+// thousand calls it, since the writer keeps taking the board's cache line.
+func (v *tableView) measureRecords() {
+	end, keys := v.extent()
+	reach := min(end/max(keys, 1), farthestReach/2)
+	if reach > cacheLine {
+		reach *= 2 // for those above the mean
+	}
+	if reach = roundUp(reach, cacheLine); uint64(v.reach.Load()) != reach {
+		v.reach.Store(uint32(reach))
+	}
+}
+
+// quickValue returns the value that a slot points to, if all is sound and the key
+// matches. It copies the value after dst if there is room. Otherwise the size is
+// quickUnsure.
 func (c *core) quickValue(dst, key []byte, slot probe.Slot) (value unsafe.Pointer, size int) {
-	const longest = record.MinSize + longestQuickKey + longestQuickValue
 	offset := slot.Offset()
-	if !slot.Sound() || len(key) < 4 || len(key) > longestQuickKey || offset+longest > uint64(len(c.log.Bytes)) {
+	if slot == probe.Empty || !slot.Sound() || offset+8 > uint64(len(c.log.Bytes)) {
 		return nil, quickUnsure
 	}
-	b := (*[longest]byte)(unsafe.Add(cpu.Start(c.log.Bytes), offset))
-	size = int(b[5])
-	if int(b[4]) != len(key)<<2|int(record.Put) || size > longestQuickValue || !cpu.Equal(unsafe.Pointer(&b[record.MinSize]), cpu.Start(key), len(key)) {
+	start := (*[8]byte)(unsafe.Add(cpu.Start(c.log.Bytes), offset))
+	tag, valueLen, at := uint64(start[4]), uint64(start[5]), record.MinSize
+	if tag|valueLen >= 0x80 || len(key) < 4 {
+		tag, valueLen, at = varint.Short(binary.LittleEndian.Uint32(start[4:]))
+		if at += 4; len(key) < 4 || tag>>2+valueLen >= record.Long {
+			return c.quickUncommon(dst, key, offset)
+		}
+	}
+	stored := unsafe.Add(unsafe.Pointer(start), at)
+	size, at = int(valueLen), at+len(key)
+	if tag != uint64(len(key))<<2|uint64(record.Put) || offset+uint64(at+size) > uint64(len(c.log.Bytes)) ||
+		!cpu.Equal(stored, cpu.Start(key), len(key)) {
 		return nil, quickUnsure
 	}
-	at := record.MinSize + len(key)
-	value = unsafe.Add(unsafe.Pointer(b), at)
+	value = unsafe.Add(unsafe.Pointer(start), at)
 	// Copying comes before the CRC so that nothing is left to keep across its call.
 	if uint(size-1) < uint(cap(dst)-len(dst)) {
 		to := unsafe.Add(cpu.Start(dst), len(dst))
@@ -81,8 +111,17 @@ func (c *core) quickValue(dst, key []byte, slot probe.Slot) (value unsafe.Pointe
 		}
 		cpu.Copy(to, value, size)
 	}
-	if c.check && cpu.PaddedCRC(record.Start(c.log.Salt, offset), b[4:at+size]) != binary.LittleEndian.Uint32(b[:]) {
+	if c.check && cpu.PaddedCRC(record.Start(c.log.Salt, offset), unsafe.Slice(&start[4], at+size-4)) != binary.LittleEndian.Uint32(start[:]) {
 		return nil, quickUnsure
 	}
 	return value, size
+}
+
+// quickUncommon is quickValue for a long record, and for a key too short for cpu.Equal.
+func (c *core) quickUncommon(dst, key []byte, offset uint64) (value unsafe.Pointer, size int) {
+	b, shape := c.log.At(offset, c.check)
+	if shape.Op != record.Put || string(shape.Key(b)) != string(key) || !copyAfter(dst, key, shape.Value(b)) {
+		return nil, quickUnsure
+	}
+	return cpu.Start(shape.Value(b)), len(shape.Value(b))
 }

@@ -37,7 +37,7 @@ func (s *snapshot) stats(stats *Stats) error {
 		LogBytes: int64(s.end), DeadBytes: int64(s.end),
 	}
 	*stats = Stats{
-		Kind: KindTable, FormatVersion: formatVersion, Hash: h.Preamble.family(), Seed: h.Preamble.Seed,
+		Kind: KindTable, FormatVersion: int(h.Preamble.Version), Hash: h.Preamble.family(), Seed: h.Preamble.Seed,
 		Slots: int64(len(v.slots)), FileBytes: size, Table: detail,
 		Regions: regionsAt([]string{headerNames[0], headerNames[1], "board", "slots", "log", "reserve"},
 			0, blockSize, boardOffset, slotsOffset, v.logOffset, v.logOffset+s.end, uint64(size)),

@@ -63,7 +63,7 @@ func newTableView(f *file.File, m *file.Mapping, h tableHeader) *tableView {
 		core: core{
 			slots: cpu.Words(data[slotsOffset:h.logOffset()]), shifts: b.shifts(),
 			log:    record.Log{Bytes: data[h.logOffset():], Salt: h.Salt},
-			hasher: newHasher(h.Preamble.family(), h.Preamble.Seed), check: true,
+			hasher: h.Preamble.hasher(0), check: true,
 			name: f.Name(), logOffset: h.logOffset(),
 		},
 		board: b, header: h, totals: h.totals(), file: f, mapping: m,

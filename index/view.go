@@ -3,6 +3,7 @@ package index
 import (
 	"errors"
 	"runtime/debug"
+	"sync/atomic"
 
 	"github.com/hashidx/hashidx/index/internal/cpu"
 	"github.com/hashidx/hashidx/index/internal/pin"
@@ -16,12 +17,15 @@ import (
 //
 //	defer v.leave(p, debug.SetPanicOnFault(true), &err)
 type view struct {
-	path string
-	data []byte
-	pins *pin.Count
+	path  string
+	data  []byte
+	pins  *pin.Count
+	reach *atomic.Uint32
 }
 
-func newView(path string, data []byte) view { return view{path, data, new(pin.Count)} }
+func newView(path string, data []byte) view {
+	return view{path, data, new(pin.Count), new(atomic.Uint32)}
+}
 
 // tryPin returns a pin, or nil if the view is retired.
 func (v *view) tryPin() *pin.Pin {

@@ -1,12 +1,17 @@
 package cell
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"github.com/hashidx/hashidx/index/internal/varint"
+)
 
 // Census sums up the sizes of a set of records. It does not depend on their
 // order. The zero value is empty.
 type Census struct {
-	Records uint64
-	Bytes   uint64 // of keys and values
+	Records    uint64
+	Bytes      uint64 // of keys and values
+	LongestKey int
 
 	keyLen, valueLen int // shared so far, or Varies
 	// classes[n] has the records of n bytes. The last has all that are too long
@@ -24,8 +29,9 @@ func (c *Census) Add(keyLen, valueLen int) {
 	c.share(keyLen, valueLen)
 	size := keyLen + valueLen
 	c.Records++
+	c.LongestKey = max(c.LongestKey, keyLen)
 	c.Bytes += uint64(size)
-	c.classes[min(size, maxInline+1)].add(class{1, uint64(size), uvarintLen(keyLen), uvarintLen(valueLen)})
+	c.classes[min(size, maxInline+1)].add(class{1, uint64(size), uint64(varint.Len(keyLen)), uint64(varint.Len(valueLen))})
 }
 
 // Merge counts the records of other.
@@ -35,6 +41,7 @@ func (c *Census) Merge(other *Census) {
 	}
 	c.share(other.keyLen, other.valueLen)
 	c.Records += other.Records
+	c.LongestKey = max(c.LongestKey, other.LongestKey)
 	c.Bytes += other.Bytes
 	for i := range c.classes {
 		c.classes[i].add(other.classes[i])
@@ -60,8 +67,6 @@ func (c *class) add(d class) {
 	c.valuePrefix += d.valuePrefix
 }
 
-func uvarintLen(n int) uint64 { return uint64(bits.Len(uint(n)|1)+6) / 7 }
-
 const (
 	// missCost is how many bytes of file it is worth to save a lookup the second
 	// cache miss of an overflow record.
@@ -71,9 +76,8 @@ const (
 	maxWaste = 8
 )
 
-// Choose returns the best layout for the records in the given number of slots,
-// and the size of its overflow area.
-func (c *Census) Choose(slots uint64) (best Layout, overflow uint64) {
+// Choose returns the best layout for the records in the given number of slots.
+func (c *Census) Choose(slots uint64) (best Layout) {
 	keyLen, valueLen := c.keyLen, c.valueLen
 	if c.Bytes == 0 {
 		keyLen = Varies // a cell has at least one byte
@@ -81,7 +85,7 @@ func (c *Census) Choose(slots uint64) (best Layout, overflow uint64) {
 	var bestExcess, bestCost uint64
 	for width := 1; width <= maxWidth; width++ {
 		l, ok := NewLayout(width, keyLen, valueLen)
-		records, bytes := c.overflow(&l)
+		records, bytes := c.Overflow(&l)
 		if !ok || bits.Len64(bytes) > 8*(width-1) {
 			continue // no room for a pointer
 		}
@@ -89,14 +93,14 @@ func (c *Census) Choose(slots uint64) (best Layout, overflow uint64) {
 		excess := size - min(size, c.Bytes+maxWaste*c.Records)
 		cost := size + missCost*records
 		if best.Width == 0 || excess < bestExcess || excess == bestExcess && cost < bestCost {
-			best, overflow, bestExcess, bestCost = l, bytes, excess, cost
+			best, bestExcess, bestCost = l, excess, cost
 		}
 	}
-	return best, overflow
+	return best
 }
 
-// overflow returns the number of records that do not fit l, and their size.
-func (c *Census) overflow(l *Layout) (records, bytes uint64) {
+// Overflow returns the number of records that do not fit l, and their size.
+func (c *Census) Overflow(l *Layout) (records, bytes uint64) {
 	var sum class
 	for size := len(c.classes) - 1; size >= 0 && !l.Fits(size); size-- {
 		sum.add(c.classes[size])

@@ -31,6 +31,27 @@ func TestEachHashGetsItsOwnSlot(t *testing.T) {
 	}
 }
 
+func TestEachHashGetsItsOwnPackedSlot(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	var p Placer
+	hashes := make([]uint64, 4000)
+	for i := range hashes {
+		hashes[i] = rng.Uint64()
+	}
+	for buckets, squared := range map[uint32]bool{4000: true, 3999: false, 500: false, 250: false} {
+		if !p.Packed(hashes, 4, buckets, squared) {
+			t.Fatalf("%d buckets: no placement", buckets)
+		}
+		for i, h := range hashes {
+			b := uint32(Bucket(h, 4, buckets))
+			own := p.Keys[p.Starts[b]:p.Starts[b+1]]
+			if own[Slot(h, p.Pilots[b], uint32(len(own)))] != uint32(i) || squared && len(own) != int(p.Size(b)*p.Size(b)) {
+				t.Fatalf("%d buckets: hash %d is not in its place among %d", buckets, i, own)
+			}
+		}
+	}
+}
+
 func TestHopelessHashesAreRefused(t *testing.T) {
 	oneBucket := make([]uint64, 300)
 	for i := range oneBucket {
@@ -38,7 +59,7 @@ func TestHopelessHashesAreRefused(t *testing.T) {
 	}
 	var p Placer
 	for _, hashes := range [][]uint64{{7, 7}, oneBucket} {
-		if p.Compact(hashes, 1) || p.FKS(hashes, 1) {
+		if p.Compact(hashes, 1) || p.FKS(hashes, 1) || p.Packed(hashes, 1, 10, false) || p.Packed(hashes, 1, 10, true) {
 			t.Errorf("placed %d hashes", len(hashes))
 		}
 	}

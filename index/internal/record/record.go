@@ -17,9 +17,9 @@ package record
 import (
 	"context"
 	"encoding/binary"
-	"math/bits"
 
 	"github.com/hashidx/hashidx/index/internal/cpu"
+	"github.com/hashidx/hashidx/index/internal/varint"
 )
 
 // Op is what a record does. Zeros are not a record.
@@ -38,8 +38,8 @@ const (
 	MinSize = 6
 	// BatchSize is the size of a Batch record.
 	BatchSize = MinSize + 8
-
-	longRecord = 4 << 10
+	// Long is the size of key and value from which the lengths have their own CRC.
+	Long = 4 << 10
 )
 
 // Shape says where the parts of a record lie, counting from its start. The zero
@@ -57,21 +57,19 @@ func (s Shape) Value(b []byte) []byte { return b[s.value:s.Size:s.Size] }
 
 // Size returns the size of a record with the given lengths.
 func Size(keyLen, valueLen int) int {
-	size := 4 + uvarintLen(keyLen<<2) + uvarintLen(valueLen) + keyLen + valueLen
-	if keyLen+valueLen >= longRecord {
+	size := 4 + varint.Len(keyLen<<2) + varint.Len(valueLen) + keyLen + valueLen
+	if keyLen+valueLen >= Long {
 		size += 4
 	}
 	return size
 }
-
-func uvarintLen(n int) int { return (bits.Len(uint(n)|1) + 6) / 7 }
 
 // Append appends a record that is not yet sealed.
 func Append(dst []byte, op Op, key, value []byte) []byte {
 	dst = append(dst, 0, 0, 0, 0)
 	dst = binary.AppendUvarint(dst, uint64(len(key))<<2|uint64(op))
 	dst = binary.AppendUvarint(dst, uint64(len(value)))
-	if len(key)+len(value) >= longRecord {
+	if len(key)+len(value) >= Long {
 		dst = append(dst, 0, 0, 0, 0)
 	}
 	return append(append(dst, key...), value...)
@@ -79,7 +77,7 @@ func Append(dst []byte, op Op, key, value []byte) []byte {
 
 // Seal makes a record valid at one offset of the log that has the salt.
 func Seal(record []byte, salt, offset uint64) {
-	if len(record) > longRecord {
+	if len(record) > Long {
 		if lengths, crc := longLengths(record); crc != nil {
 			binary.LittleEndian.PutUint32(crc, sum(lengths, salt, offset))
 		}
@@ -89,7 +87,7 @@ func Seal(record []byte, salt, offset uint64) {
 
 // Sealed reports whether a record is valid at that offset.
 func Sealed(record []byte, salt, offset uint64) bool {
-	if len(record) > longRecord {
+	if len(record) > Long {
 		if lengths, crc := longLengths(record); crc != nil && binary.LittleEndian.Uint32(crc) != sum(lengths, salt, offset) {
 			return false
 		}
@@ -99,7 +97,7 @@ func Sealed(record []byte, salt, offset uint64) bool {
 
 // longLengths returns the lengths of a record and their own CRC, if they have one.
 func longLengths(record []byte) (lengths, crc []byte) {
-	if s := Parse(record); s.Size-s.key >= longRecord {
+	if s := Parse(record); s.Size-s.key >= Long {
 		return record[4 : s.key-4], record[s.key-4 : s.key]
 	}
 	return nil, nil
@@ -131,15 +129,11 @@ func Parse(b []byte) Shape {
 
 // parseLong returns a tag of zero if the lengths are malformed.
 func parseLong(b []byte) (tag, valueLen uint64, at int) {
-	tag, n := binary.Uvarint(b[4:])
-	if n <= 0 || tag>>2 >= 1<<16 {
+	tag, valueLen, n := varint.Pair(b[4:])
+	if n == 0 || tag>>2 >= 1<<16 || valueLen > 1<<30 {
 		return 0, 0, 0
 	}
-	at = 4 + n
-	if valueLen, n = binary.Uvarint(b[at:]); n <= 0 || valueLen > 1<<30 {
-		return 0, 0, 0
-	}
-	if at += n; tag>>2+valueLen < longRecord {
+	if at = 4 + n; tag>>2+valueLen < Long {
 		return tag, valueLen, at
 	}
 	if len(b) < at+4 {
