@@ -152,11 +152,12 @@ func (t byValue) Find(k scheme.Key) (bool, int)    { return t.Table.Find(scheme.
 func (t byValue) Insert(k scheme.Key) (int, error) { return t.Table.Insert(scheme.Key(t.values[k])) }
 func (t byValue) Delete(k scheme.Key) (bool, int)  { return t.Table.Delete(scheme.Key(t.values[k])) }
 
-// measurePerfect builds the sample in both schemes, as idxtool build would.
+// measurePerfect builds the sample in both schemes.
 func (a *analysis) measurePerfect(ctx context.Context) ([]PerfectResult, error) {
 	var results []PerfectResult
 	for _, name := range []index.Scheme{index.SchemeCompact, index.SchemeFKS} {
-		opts := &index.BuildOptions{Scheme: name, Seed: a.Seed}
+		// Version 1 has the function that the rest of the report calls xxh64.
+		opts := &index.BuildOptions{Scheme: name, Seed: a.Seed, FormatVersion: 1}
 		if a.Hash == universal {
 			opts.Hash = index.HashUniversal
 		}

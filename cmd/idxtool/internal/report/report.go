@@ -30,6 +30,7 @@ type Report struct {
 
 type static struct {
 	Scheme       index.Scheme `json:"scheme"`
+	Packed       bool         `json:"packed"`
 	BitsPerKey   float64      `json:"bits_per_key"`
 	CellBytes    int          `json:"cell_bytes"`
 	OverflowKeys int64        `json:"overflow_keys"`
@@ -66,7 +67,7 @@ func New(s index.Stats) *Report {
 		r.Regions = append(r.Regions, region(part))
 	}
 	if s := s.Static; s != nil {
-		r.static = &static{s.Scheme, s.BitsPerKey, s.CellBytes, s.OverflowKeys, countBins(s.BucketSizes, 0)}
+		r.static = &static{s.Scheme, s.Packed, s.BitsPerKey, s.CellBytes, s.OverflowKeys, countBins(s.BucketSizes, 0)}
 	}
 	if t := s.Table; t != nil {
 		r.table = &table{
@@ -90,7 +91,11 @@ func (r *Report) String() string {
 	field("slots", "%s, load %.3f", output.Number(r.Slots), r.Load)
 	if r.static != nil {
 		field("scheme", "%s, %.2f bits a key", r.Scheme, r.BitsPerKey)
-		field("cells", "%s wide; %s in overflow", output.Size(int64(r.CellBytes)), output.Count(r.OverflowKeys, "record"))
+		if r.Packed {
+			field("records", "packed in their buckets")
+		} else {
+			field("cells", "%s wide; %s in overflow", output.Size(int64(r.CellBytes)), output.Count(r.OverflowKeys, "record"))
+		}
 	}
 	if r.table != nil {
 		field("capacity", "%s, %s", output.Number(r.Capacity), r.growth())
