@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math/bits"
+	"os"
 	"runtime/debug"
 	"strconv"
 	"strings"
@@ -98,9 +99,9 @@ func TestDamagedRouteDoesNotLeadIntoAValue(t *testing.T) {
 	forcePacked(t)
 	const key = "k"
 	forged := "\x01\x00\x41\x00" + "\x01\x05" + key + "wrong"
-	want := pairs{key: strings.Repeat(".", 4040) + strings.Repeat(forged, 1000)}
-	// Fillers in the other buckets put the key's head far into its block.
-	for i := range 3 {
+	want := pairs{key: strings.Repeat(forged, 1500)}
+	// Fillers put sound blocks between the extents and the key's head.
+	for i := range 100 {
 		want[strconv.Itoa(i)] = strings.Repeat("f", 300)
 	}
 	good := readFile(t, buildFile(t, want, nil))
@@ -110,8 +111,9 @@ func TestDamagedRouteDoesNotLeadIntoAValue(t *testing.T) {
 	h, bucket := v.packedRoute([]byte(key), v.hasher.sum([]byte(key)))
 	from, _, head, err := v.bucket(bucket)
 	must(t, err)
-	target := uint64(bytes.Index(good, []byte(forged)))
-	if target/blockSize == from/blockSize || target+4-from >= blockSize {
+	next := roundUp(from+1, blockSize)
+	target := next + uint64(bytes.Index(good[next:], []byte(forged)))
+	if from < v.records+blockSize || target+4-from >= blockSize {
 		t.Fatalf("the head is at %d and the forgery at %d", from, target)
 	}
 	for name, damage := range map[string]func(data []byte){
@@ -135,6 +137,42 @@ func TestDamagedRouteDoesNotLeadIntoAValue(t *testing.T) {
 		}
 		expectNoHit(t, s, key, ErrCorrupt)
 	}
+}
+
+func TestDamageFarIntoALongValue(t *testing.T) {
+	eachKind(t, func(t *testing.T, opts *BuildOptions) {
+		path := buildFile(t, pairs{"long": strings.Repeat("v", 5*blockSize) + "end"}, opts)
+		data := readFile(t, path)
+		data[bytes.Index(data, []byte("vend"))]++
+		r := openReader(t, writeFile(t, path, data))
+		for range 2 { // the first try checks the blocks before the damage
+			expectNoHit(t, r, "long", ErrCorrupt)
+		}
+	})
+}
+
+// The rest of a page that was cut reads as zeros, without a fault.
+func TestValueCutShortWhileMapped(t *testing.T) {
+	skipOnWindows(t, "a mapped file cannot be cut")
+	eachStatic(t, func(t *testing.T, opts *BuildOptions) {
+		want := pairs{"the key": "the value"}
+		path := buildFile(t, want, opts)
+		r := openReader(t, path)
+		expect(t, r, want)
+		must(t, os.Truncate(path, int64(bytes.Index(readFile(t, path), []byte("value")))))
+		expectNoHit(t, r, "the key", ErrCorrupt)
+	})
+}
+
+// A wrong draw sends a key to another bucket, where all is sound.
+func TestDamagedDrawIsNoMiss(t *testing.T) {
+	want := ragged(10_000, 2)
+	data := readFile(t, buildFile(t, want, nil))
+	l, _ := newStaticLayout(decodeHeader[staticHeader]((*rawHeader)(data)))
+	data[l.directory+packedPartitionSize*(l.Partitions-1)]++
+	s, err := FromBytes(data, nil)
+	must(t, err)
+	checkAnswers(t, s, want, "the last draw")
 }
 
 func TestVerifyChecksWhatLookupsDoNotNeed(t *testing.T) {
