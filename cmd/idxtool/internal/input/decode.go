@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"bytes"
 	"compress/bzip2"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
@@ -12,6 +11,7 @@ import (
 	"strings"
 
 	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/htmlindex"
 	"golang.org/x/text/encoding/ianaindex"
 	"golang.org/x/text/encoding/unicode/utf32"
@@ -53,7 +53,7 @@ func decompress(r io.Reader) (plain io.Reader, compression string, err error) {
 	head, r := peek(r)
 	switch {
 	case bytes.HasPrefix(head, []byte("\x1f\x8b\x08")):
-		z, err := gzip.NewReader(bufio.NewReaderSize(r, headSize))
+		z, err := newGzipReader(bufio.NewReaderSize(r, headSize))
 		if err != nil {
 			return nil, "", fmt.Errorf("bad gzip header: %w", err)
 		}
@@ -87,6 +87,10 @@ var (
 )
 
 func foreignCharset(name string, e encoding.Encoding) *charset {
+	if m, ok := e.(*charmap.Charmap); ok {
+		page := newCodePage(m)
+		return &charset{name, func() transform.Transformer { return page }, true}
+	}
 	return &charset{name, func() transform.Transformer { return e.NewDecoder() }, true}
 }
 

@@ -1,0 +1,47 @@
+package input
+
+import (
+	"bufio"
+	"compress/gzip"
+	"errors"
+	"io"
+)
+
+// gzipReader reads gzip members to the end of the input. As gzip -d does, it allows
+// zeros after the last, which tape and dd add.
+type gzipReader struct {
+	source *bufio.Reader
+	member *gzip.Reader
+	err    error
+}
+
+func newGzipReader(source *bufio.Reader) (*gzipReader, error) {
+	member, err := gzip.NewReader(source)
+	return &gzipReader{source: source, member: member}, err
+}
+
+func (z *gzipReader) Read(p []byte) (n int, err error) {
+	for n == 0 && len(p) > 0 && z.err == nil {
+		z.member.Multistream(false)
+		if n, z.err = z.member.Read(p); errors.Is(z.err, io.EOF) {
+			z.err = z.nextMember()
+		}
+	}
+	return n, z.err
+}
+
+// nextMember returns io.EOF if there is none.
+func (z *gzipReader) nextMember() error {
+	if next, err := z.source.Peek(1); err != nil {
+		return err
+	} else if next[0] != 0 {
+		return z.member.Reset(z.source)
+	}
+	for {
+		if b, err := z.source.ReadByte(); err != nil {
+			return err
+		} else if b != 0 {
+			return gzip.ErrHeader
+		}
+	}
+}
