@@ -1,7 +1,5 @@
 package file
 
-import "os"
-
 // Advice tells the system what is about to happen to part of a mapping. It changes
 // speed only, and any system or release may ignore it.
 type Advice int
@@ -17,7 +15,7 @@ const (
 
 // Advise gives advice on the bytes from one offset to another.
 func (m *Mapping) Advise(advice Advice, from, to int64) {
-	from, to = max(from, 0)&^int64(os.Getpagesize()-1), min(to, int64(len(m.data)))
+	from, to = pageStart(max(from, 0)), min(to, int64(len(m.data)))
 	if m.file != nil && from < to {
 		advise(advice, m.file.os, from, m.data[from:to])
 	}

@@ -7,8 +7,12 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime"
+	"runtime/debug"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"unsafe"
 
 	"github.com/hashidx/hashidx/file"
 )
@@ -131,4 +135,45 @@ func TestAdviceChangesNothing(t *testing.T) {
 	m.Advise(file.WillFill, 0, 1)
 	check(t, errors.Join(f.Publish(), f.Close()), nil)
 	expectDir(t, path, text)
+}
+
+func TestEmptyRanges(t *testing.T) {
+	f := temp(t, filepath.Join(t.TempDir(), "f"), "text")
+	check(t, errors.Join(f.Reserve(4, 4), f.Reserve(4, 0)), nil)
+}
+
+func TestStored(t *testing.T) {
+	const size = 5<<20 + 1 // more than one read, and not a whole block
+	f := temp(t, filepath.Join(t.TempDir(), "f"), strings.Repeat("x", size))
+	m, err := f.Map(size)
+	check(t, err, nil)
+	m.Bytes()[size-1] = 'y'
+	check(t, m.Flush(), nil)
+	if stored, err := m.Stored(1, size); !stored && !errors.Is(err, errors.ErrUnsupported) {
+		t.Errorf("Stored = false, %v", err)
+	}
+	last := []byte{0}
+	if _, err := f.ReadAt(last, size-1); last[0] != 'y' {
+		t.Errorf("afterwards the file gives %q, %v", last, err)
+	}
+	check(t, m.Close(), nil)
+}
+
+// Lookups go without a pin wherever Revocable says so, and read slots atomically.
+// Under the race detector such a fault would end the process.
+func TestRevocableKeepsItsWord(t *testing.T) {
+	m, err := file.Memory(1 << 16)
+	check(t, err, nil)
+	word := (*atomic.Uint64)(unsafe.Pointer(&m.Bytes()[0]))
+	check(t, errors.Join(m.Revoke(), m.Revoke(), m.Close()), nil)
+	if !file.Revocable {
+		t.Skip("lookups hold a pin here")
+	}
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if runtime.KeepAlive(m); recover() == nil {
+			t.Error("a revoked mapping was read")
+		}
+	}()
+	t.Log(word.Load())
 }

@@ -5,12 +5,6 @@ import (
 	"fmt"
 	"math"
 	"os"
-	"runtime"
-	"sync/atomic"
-	"syscall"
-	"time"
-
-	"github.com/edsrzf/mmap-go"
 
 	"github.com/hashidx/hashidx/internal/intercept"
 )
@@ -19,18 +13,33 @@ import (
 // that the file does not have, or cannot read, is a fault; see
 // [runtime/debug.SetPanicOnFault].
 type Mapping struct {
-	data mmap.MMap
+	data []byte
 	file *File // nil for plain memory
 }
 
 // Map maps the first size bytes of the file, writable if the file is.
-func (f *File) Map(size int64) (*Mapping, error) {
-	m := &Mapping{file: f}
-	prot := mmap.RDONLY
-	if f.write {
-		prot = mmap.RDWR
+func (f *File) Map(size int64) (*Mapping, error) { return f.mapUpTo(size, size) }
+
+// MapGrowing is like Map, but where the system allows, it maps far beyond size,
+// so that the file can grow for a long time before it is mapped again.
+func (f *File) MapGrowing(size int64) (*Mapping, error) {
+	if !mapsPastEnd || math.MaxInt == math.MaxInt32 {
+		return f.Map(size)
 	}
-	err := f.do(intercept.Map, func() error { return m.mmap(f.os, size, prot, 0) })
+	if _, limited := addressLimit(); limited { // leave the addresses to the heap
+		return f.mapUpTo(size, size+size/8+1<<20)
+	}
+	return f.mapUpTo(size, 4*size+64<<20)
+}
+
+func (f *File) mapUpTo(least, most int64) (*Mapping, error) {
+	m := &Mapping{file: f}
+	err := f.do(intercept.Map, func() (err error) {
+		if m.data, err = mapOrCollect(f.os, most, f.write); errors.Is(err, errNoAddresses) && least < most {
+			m.data, err = mapOrCollect(f.os, least, f.write)
+		}
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -38,37 +47,35 @@ func (f *File) Map(size int64) (*Mapping, error) {
 	return m, nil
 }
 
-// MapGrowing is like Map, but where the system allows, it maps far beyond size,
-// so that the file can grow for a long time before it is mapped again.
-func (f *File) MapGrowing(size int64) (*Mapping, error) {
-	if mapsPastEnd && math.MaxInt > math.MaxInt32 {
-		size = 4*size + 64<<20
-	}
-	return f.Map(size)
-}
-
 // Memory maps size bytes of zeros. Unlike make, it fails with an error, and
 // gives the memory back on Close.
 func Memory(size int64) (*Mapping, error) {
-	m := &Mapping{}
-	if err := m.mmap(nil, size, memoryProt, mmap.ANON); err != nil {
+	data, err := mapOrCollect(nil, size, true)
+	if err != nil {
 		return nil, fmt.Errorf("allocate %d bytes: %w", size, err)
 	}
-	adviseHuge(m.data)
-	return m, nil
+	adviseHuge(data)
+	return &Mapping{data: data}, nil
 }
 
-func (m *Mapping) mmap(f *os.File, size int64, prot, flags int) (err error) {
+// mapOrCollect maps f, or plain memory if f is nil.
+func mapOrCollect(f *os.File, size int64, write bool) ([]byte, error) {
 	if size <= 0 || size > math.MaxInt {
-		return fmt.Errorf("%d bytes cannot be mapped in this address space", size)
+		return nil, fmt.Errorf("%d bytes cannot be mapped in this address space", size)
 	}
 	for try := 0; ; try++ {
-		m.data, err = mmap.MapRegion(f, int(size), prot, flags, 0)
-		if !errors.Is(err, syscall.ENOMEM) || revoked.Load() == 0 || try == 3 {
-			return err
+		data, err := mapRegion(f, int(size), write)
+		if !errors.Is(err, errNoAddresses) {
+			return data, err
 		}
-		runtime.GC() // revoked mappings may be what fills the address space
-		time.Sleep(10 * time.Millisecond)
+		if revoked.Load() == 0 || try == 3 {
+			if limit, limited := addressLimit(); limited {
+				err = fmt.Errorf("%d MiB more do not fit in a limit of %d MiB on addresses; raise it (ulimit -v): %w",
+					(size-1)>>20+1, limit>>20, err)
+			}
+			return nil, err
+		}
+		collect(0) // revoked mappings may be what fills the address space
 	}
 }
 
@@ -82,51 +89,45 @@ func (m *Mapping) Sync(from, to int64) error {
 	if m.file == nil || from >= to {
 		return nil
 	}
-	page := from &^ int64(os.Getpagesize()-1)
-	return m.file.sync(from, to, func() error { return syncMapped(m.file.os, m.data[page:to]) })
+	return m.file.doRange(intercept.Sync, from, to, func() error { return syncMapped(m.file.os, m.data[pageStart(from):to]) })
 }
 
-// Revoke is like Close, but leaves the addresses reserved until m is garbage
-// collected. A goroutine that still reads them, and keeps m alive, gets a fault
-// and never some other mapping's bytes. Unless [Revocable], it is just Close.
-func (m *Mapping) Revoke() error {
-	if m.data == nil || !Revocable {
-		return m.Close()
-	}
-	_ = protect(m.data) // failing that, the file stays mapped until the collection
-	// The collector does not see the cost of a reservation, so keep count for it.
-	weight := int64(len(m.data)) + revokedLimit/4096
-	runtime.AddCleanup(m, func(data mmap.MMap) {
-		_ = data.Unmap() // nobody is left to tell
-		revoked.Add(-weight)
-	}, m.data)
-	if total := revoked.Add(weight); total/revokedLimit != (total-weight)/revokedLimit {
-		go runtime.GC()
-	}
-	if m.data = nil; m.file == nil {
+func pageStart(offset int64) int64 { return offset &^ int64(os.Getpagesize()-1) }
+
+// Flush hands what was written through the mapping to the file, so that a later
+// [File.Sync] covers it. Close does not.
+func (m *Mapping) Flush() error {
+	if m.file == nil || m.data == nil {
 		return nil
 	}
-	return m.file.release()
+	return m.file.wrap("flush", flushMapped(m.data))
 }
 
-// revoked is the address space that awaits collection. Each revokedLimit of it,
-// or 4,096 mappings, brings a collection forward.
-var revoked atomic.Int64
-
-const revokedLimit = 4 << 40
-
-// Revocable reports whether [Mapping.Revoke] protects late readers. It does on
-// 64-bit Unix systems, except under the race detector, where a fault in an atomic
-// load cannot be recovered from.
-const Revocable = mapsPastEnd && math.MaxInt > math.MaxInt32 && !raceDetector
+// Stored writes out the bytes from one offset to another, which must be inside the
+// file, and reports whether the disk then has them. After a failed sync, by any
+// process, Linux goes on serving bytes that it will never write.
+//
+// It returns [errors.ErrUnsupported] where the disk cannot be read past the cache.
+// The file must not be read or written meanwhile, except through mappings.
+func (m *Mapping) Stored(from, to int64) (bool, error) {
+	from, to = max(from, 0), min(to, int64(len(m.data)))
+	if m.file == nil || from >= to {
+		return true, nil
+	}
+	err := m.file.doRange(intercept.ReadBack, from, to, func() error { return readBack(m.file.os, m.data[:to], from) })
+	if errors.Is(err, intercept.ErrNotStored) {
+		return false, nil
+	}
+	return err == nil, err
+}
 
 // Close unmaps. A second Close does nothing.
 func (m *Mapping) Close() error {
 	if m.data == nil {
 		return nil
 	}
-	err := m.data.Unmap()
-	if m.file == nil {
+	err := unmap(m.data)
+	if m.data = nil; m.file == nil {
 		return err
 	}
 	return errors.Join(m.file.wrap("unmap", err), m.file.release())

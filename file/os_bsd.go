@@ -3,6 +3,7 @@
 package file
 
 import (
+	"errors"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -12,26 +13,37 @@ import (
 // flock without taking it. Announcing turns the lock from exclusive to shared,
 // which still keeps out the next writer, who asks for an exclusive one.
 
-func lock(f *os.File) error     { return lockError(flock(f, unix.LOCK_EX)) }
+func lock(f *os.File) error     { return lockError(f, flock(f, unix.LOCK_EX)) }
 func announce(f *os.File) error { return flock(f, unix.LOCK_SH) }
 func unlock(f *os.File) error   { return flock(f, unix.LOCK_UN) }
 
-func flock(f *os.File, how int) error {
-	return retry(func() error { return unix.Flock(int(f.Fd()), how|unix.LOCK_NB) })
+const getLock = unix.F_GETLK
+
+func announced(f *os.File) (announcement, error) {
+	l, err := firstLock(f)
+	if l.Type != unix.F_RDLCK || l.Pid > 0 {
+		return silent, err
+	}
+	return signed, err
 }
 
-func announced(f *os.File) (bool, error) {
-	l := unix.Flock_t{Type: unix.F_WRLCK}
-	err := retry(func() error { return unix.FcntlFlock(f.Fd(), unix.F_GETLK, &l) })
-	return l.Type == unix.F_RDLCK, err
-}
+func flushMapped(pages []byte) error { return msync(pages) }
 
 // msync alone stops at the drive's cache. On macOS, Sync is F_FULLFSYNC.
 func syncMapped(f *os.File, pages []byte) error {
-	if err := retry(func() error { return unix.Msync(pages, unix.MS_SYNC) }); err != nil {
+	if err := msync(pages); err != nil {
 		return err
 	}
 	return f.Sync()
 }
 
-var renameNew = linkNew
+const searchOnly = unix.O_RDONLY
+
+func (dir) renameExclusive(_, _ string) error { return errors.ErrUnsupported }
+func (dir) checkReplaceable(string) error     { return nil }
+
+// The ACLs of these systems are not extended attributes that a program may copy.
+
+func attributesOf(Place) (attributes, error) { return nil, nil }
+func (attributes) copyTo(*os.File) error     { return nil }
+func setACL(*os.File, []byte) error          { return errors.ErrUnsupported }

@@ -1,7 +1,7 @@
 package file
 
 import (
-	"errors"
+	"math"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -11,30 +11,59 @@ import (
 // tested without being taken. Announcing turns it from exclusive to shared,
 // which still keeps out the next writer, who asks for an exclusive one.
 
-func lock(f *os.File) error     { return lockError(setLock(f, unix.F_WRLCK)) }
-func announce(f *os.File) error { return setLock(f, unix.F_RDLCK) }
-func unlock(f *os.File) error   { return setLock(f, unix.F_UNLCK) }
+func lock(f *os.File) error   { return lockError(f, setLock(f, unix.F_WRLCK, 0)) }
+func unlock(f *os.File) error { return setLock(f, unix.F_UNLCK, 0) }
 
-func setLock(f *os.File, kind int16) error {
+// signature is the length of an announcement, which no other program's read lock has.
+const signature = 0x68617368696478 // "hashidx"
+
+func announce(f *os.File) error {
+	if err := setLock(f, unix.F_UNLCK, signature); err != nil {
+		return err
+	}
 	return retry(func() error {
-		return unix.FcntlFlock(f.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: kind})
+		return unix.FcntlFlock(f.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: unix.F_RDLCK, Len: signature})
 	})
 }
 
-func announced(f *os.File) (bool, error) {
-	l := unix.Flock_t{Type: unix.F_WRLCK}
-	err := retry(func() error { return unix.FcntlFlock(f.Fd(), unix.F_OFD_GETLK, &l) })
-	return l.Type == unix.F_RDLCK, err
+// setLock covers everything from an offset on.
+func setLock(f *os.File, kind int16, from int64) error {
+	return retry(func() error {
+		return unix.FcntlFlock(f.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: kind, Start: from})
+	})
+}
+
+const getLock = unix.F_OFD_GETLK
+
+func announced(f *os.File) (announcement, error) {
+	l, err := firstLock(f)
+	switch {
+	case l.Type != unix.F_RDLCK || l.Start != 0:
+	case l.Len == signature:
+		return signed, err
+	case l.Len == 0 && l.Pid == -1:
+		return unsigned, err
+	}
+	return silent, err
+}
+
+// addressLimit returns RLIMIT_AS.
+func addressLimit() (limit int64, limited bool) {
+	var l unix.Rlimit
+	if unix.Getrlimit(unix.RLIMIT_AS, &l) != nil || l.Cur > math.MaxInt64 {
+		return 0, false
+	}
+	return int64(l.Cur), true
 }
 
 func allocate(f *os.File, from, to int64) error {
 	return retry(func() error { return unix.Fallocate(int(f.Fd()), 0, from, to-from) })
 }
 
-// On Linux msync is an fdatasync of the range.
-func syncMapped(_ *os.File, pages []byte) error {
-	return retry(func() error { return unix.Msync(pages, unix.MS_SYNC) })
-}
+// On Linux msync is an fdatasync of the range, and fsync covers mappings.
+
+func syncMapped(_ *os.File, pages []byte) error { return msync(pages) }
+func flushMapped([]byte) error                  { return nil }
 
 func startSync(f *os.File, from, to int64) {
 	_ = unix.SyncFileRange(int(f.Fd()), from, to-from, unix.SYNC_FILE_RANGE_WRITE) // a hint
@@ -68,11 +97,18 @@ func cacheHuge(f *os.File, offset int64, size int) {
 	_ = unix.Munmap(pages)
 }
 
-// renameNew prefers renameat2, which works where hard links do not.
-func renameNew(from, to string) error {
-	err := unix.Renameat2(unix.AT_FDCWD, from, unix.AT_FDCWD, to, unix.RENAME_NOREPLACE)
-	if errors.Is(err, unix.EINVAL) || errors.Is(err, errors.ErrUnsupported) {
-		return linkNew(from, to)
+const searchOnly = unix.O_PATH
+
+func (d dir) renameExclusive(from, to string) error {
+	return d.at(func(at int) error { return unix.Renameat2(at, d.arg(from), at, d.arg(to), unix.RENAME_NOREPLACE) })
+}
+
+// checkReplaceable knows a mount point from Linux 5.8 on. Before, the rename tells.
+func (d dir) checkReplaceable(name string) error {
+	var st unix.Statx_t
+	err := d.at(func(at int) error { return unix.Statx(at, d.arg(name), 0, 0, &st) })
+	if err == nil && st.Attributes&unix.STATX_ATTR_MOUNT_ROOT != 0 {
+		return errMountPoint
 	}
-	return err
+	return nil
 }

@@ -7,7 +7,9 @@ import (
 	"os"
 )
 
-func allocate(*os.File, int64, int64) error  { return errors.ErrUnsupported }
-func startSync(*os.File, int64, int64)       {}
-func adviseHuge([]byte)                      {}
-func advise(Advice, *os.File, int64, []byte) {}
+func allocate(*os.File, int64, int64) error     { return errors.ErrUnsupported }
+func startSync(*os.File, int64, int64)          {}
+func addressLimit() (limit int64, limited bool) { return 0, false }
+func readBack(*os.File, []byte, int64) error    { return errors.ErrUnsupported }
+func adviseHuge([]byte)                         {}
+func advise(Advice, *os.File, int64, []byte)    {}

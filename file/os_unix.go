@@ -4,12 +4,10 @@ package file
 
 import (
 	"errors"
-	"io/fs"
+	"fmt"
 	"os"
-	"syscall"
 	"unsafe"
 
-	"github.com/edsrzf/mmap-go"
 	"golang.org/x/sys/unix"
 )
 
@@ -18,53 +16,29 @@ import (
 const ReplacesOpenFiles = true
 
 const (
-	mapsPastEnd = true
-	memoryProt  = mmap.COPY // private, which huge pages require
+	mapsPastEnd    = true
+	errNoAddresses = unix.ENOMEM
 )
 
-var (
-	openFile = os.OpenFile
-	replace  = os.Rename
-)
-
-func nameTaken(err error, _ string) bool { return errors.Is(err, fs.ErrExist) }
-
-// isAt reports whether path names f.
-func isAt(f *os.File, path string) (bool, error) {
-	there, err := os.Stat(path)
-	if err != nil {
-		return false, err
+func mapRegion(f *os.File, size int, write bool) ([]byte, error) {
+	fd, prot, flags := -1, unix.PROT_READ, unix.MAP_ANON|unix.MAP_PRIVATE // huge pages require private
+	if f != nil {
+		fd, flags = int(f.Fd()), unix.MAP_SHARED
 	}
-	own, err := f.Stat()
-	return err == nil && os.SameFile(own, there), err
+	if write {
+		prot |= unix.PROT_WRITE
+	}
+	data, err := unix.Mmap(fd, 0, size, prot, flags)
+	if errors.Is(err, unix.ENODEV) {
+		err = fmt.Errorf("this file system cannot map files; use a local one: %w", err)
+	}
+	return data, err
 }
 
-// linkNew renames without replacing. A crash halfway leaves a second name, which
-// is removed like any abandoned file.
-func linkNew(from, to string) error {
-	if err := os.Link(from, to); err != nil {
-		return err
-	}
-	_ = os.Remove(from) // the file is published either way
-	return nil
-}
+func unmap(data []byte) error { return unix.Munmap(data) }
 
-func syncDir(path string) error {
-	dir, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	if err = dir.Sync(); errors.Is(err, syscall.EINVAL) || errors.Is(err, errors.ErrUnsupported) {
-		err = nil // this file system has no such operation
-	}
-	return errors.Join(err, dir.Close())
-}
-
-// keepOwner does what it may: only root can give a file away.
-func keepOwner(f *os.File, old fs.FileInfo) {
-	if st, ok := old.Sys().(*syscall.Stat_t); ok && f.Chown(int(st.Uid), int(st.Gid)) != nil {
-		_ = f.Chown(-1, int(st.Gid))
-	}
+func msync(pages []byte) error {
+	return retry(func() error { return unix.Msync(pages, unix.MS_SYNC) })
 }
 
 // protect puts inaccessible memory in the place of a mapping, in one step.
@@ -77,15 +51,34 @@ func protect(data []byte) error {
 // retry repeats a system call that a signal interrupted.
 func retry(call func() error) error {
 	for {
-		if err := call(); !errors.Is(err, syscall.EINTR) {
+		if err := call(); !errors.Is(err, unix.EINTR) {
 			return err
 		}
 	}
 }
 
-func lockError(err error) error {
-	if errors.Is(err, syscall.EAGAIN) || errors.Is(err, syscall.EACCES) {
-		return ErrLocked
+func flock(f *os.File, how int) error {
+	return retry(func() error { return unix.Flock(int(f.Fd()), how|unix.LOCK_NB) })
+}
+
+// lockError explains the outcome of an attempt to lock f.
+func lockError(f *os.File, err error) error {
+	if !errors.Is(err, unix.EAGAIN) && !errors.Is(err, unix.EACCES) {
+		return err
 	}
-	return err
+	if l, err := firstLock(f); err == nil && l.Type != unix.F_UNLCK && l.Pid > 0 {
+		return fmt.Errorf("%w by process %d, which is not a hashidx writer", ErrLocked, l.Pid)
+	}
+	return ErrLocked
+}
+
+// firstLock returns the oldest lock that someone else has on f. A writer starts
+// with an exclusive lock, so if there is one, that is the writer's. Its Pid is -1,
+// since it belongs to an open file and not to a process.
+func firstLock(f *os.File) (l unix.Flock_t, err error) {
+	err = retry(func() error {
+		l = unix.Flock_t{Type: unix.F_WRLCK}
+		return unix.FcntlFlock(f.Fd(), getLock, &l)
+	})
+	return l, err
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"syscall"
 )
 
 // ReplacesOpenFiles reports whether Publish can replace a file that is open or
@@ -11,23 +12,36 @@ import (
 const ReplacesOpenFiles = true
 
 const (
-	mapsPastEnd = false
-	memoryProt  = 0
+	mapsPastEnd    = false
+	errNoAddresses = syscall.ENOMEM
 )
 
-var (
-	openFile = os.OpenFile
-	replace  = os.Rename
-)
+func (d dir) open(name string, flag int) (*os.File, error) { return os.OpenFile(d.join(name), flag, 0) }
 
-func nameTaken(err error, _ string) bool  { return errors.Is(err, fs.ErrExist) }
-func protect([]byte) error                { return errors.ErrUnsupported }
-func keepOwner(*os.File, fs.FileInfo)     {}
-func renameNew(_, _ string) error         { return errors.ErrUnsupported }
-func syncDir(string) error                { return errors.ErrUnsupported }
-func syncMapped(*os.File, []byte) error   { return errors.ErrUnsupported }
-func lock(*os.File) error                 { return errors.ErrUnsupported }
-func announce(*os.File) error             { return errors.ErrUnsupported }
-func unlock(*os.File) error               { return errors.ErrUnsupported }
-func announced(*os.File) (bool, error)    { return false, errors.ErrUnsupported }
-func isAt(*os.File, string) (bool, error) { return false, errors.ErrUnsupported }
+func (d dir) create(name string, perm fs.FileMode, _ *access) (*os.File, error) {
+	return os.OpenFile(d.join(name), os.O_RDWR|os.O_CREATE|os.O_EXCL, perm)
+}
+
+func (d dir) replace(from, to string) error      { return os.Rename(d.join(from), d.join(to)) }
+func (dir) nameTaken(err error, _ string) bool   { return errors.Is(err, fs.ErrExist) }
+func (dir) renameNew(_, _ string) error          { return errors.ErrUnsupported }
+func (dir) sync() error                          { return errors.ErrUnsupported }
+func (dir) holds(string, *os.File) (bool, error) { return false, errors.ErrUnsupported }
+
+// There are no permissions to keep.
+type access struct{}
+
+func accessOf(Place) (*access, error)  { return nil, nil }
+func (*access) equal(*access) bool     { return true }
+func (*access) grant(*os.File) error   { return nil }
+func (*access) regrant(*os.File) error { return nil }
+
+func mapRegion(*os.File, int, bool) ([]byte, error) { return nil, errors.ErrUnsupported }
+func unmap([]byte) error                            { return errors.ErrUnsupported }
+func protect([]byte) error                          { return errors.ErrUnsupported }
+func flushMapped([]byte) error                      { return errors.ErrUnsupported }
+func syncMapped(*os.File, []byte) error             { return errors.ErrUnsupported }
+func lock(*os.File) error                           { return errors.ErrUnsupported }
+func announce(*os.File) error                       { return errors.ErrUnsupported }
+func unlock(*os.File) error                         { return errors.ErrUnsupported }
+func announced(*os.File) (announcement, error)      { return silent, errors.ErrUnsupported }

@@ -9,7 +9,6 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/edsrzf/mmap-go"
 	"golang.org/x/sys/windows"
 )
 
@@ -18,37 +17,48 @@ import (
 const ReplacesOpenFiles = false
 
 const (
-	mapsPastEnd = false // mapping past the end would extend the file
-	memoryProt  = mmap.RDWR
+	mapsPastEnd    = false // mapping past the end would extend the file
+	errNoAddresses = windows.ERROR_NOT_ENOUGH_MEMORY
 )
+
+func (d dir) open(name string, flag int) (*os.File, error) {
+	return openFile(d.join(name), flag, windows.OPEN_EXISTING, nil)
+}
+
+// create gives the file the ACL of another from its first moment.
+func (d dir) create(name string, _ fs.FileMode, like *access) (*os.File, error) {
+	var security *windows.SecurityAttributes
+	if like != nil {
+		security = &windows.SecurityAttributes{SecurityDescriptor: like.descriptor}
+		security.Length = uint32(unsafe.Sizeof(*security))
+	}
+	return openFile(d.join(name), os.O_RDWR, windows.CREATE_NEW, security)
+}
 
 // openFile adds FILE_SHARE_DELETE to what os.OpenFile does, so that a temporary
 // file can be renamed or removed while it is open and locked.
-func openFile(path string, flag int, _ fs.FileMode) (*os.File, error) {
+func openFile(path string, flag int, mode uint32, security *windows.SecurityAttributes) (*os.File, error) {
 	name, err := widePath(path)
 	if err != nil {
 		return nil, err
 	}
-	access, mode := uint32(windows.GENERIC_READ), uint32(windows.OPEN_EXISTING)
+	rights := uint32(windows.GENERIC_READ)
 	if flag&os.O_RDWR != 0 {
-		access |= windows.GENERIC_WRITE
-	}
-	if flag&os.O_CREATE != 0 {
-		mode = windows.CREATE_NEW
+		rights |= windows.GENERIC_WRITE
 	}
 	const share = windows.FILE_SHARE_READ | windows.FILE_SHARE_WRITE | windows.FILE_SHARE_DELETE
-	h, err := windows.CreateFile(name, access, share, nil, mode, windows.FILE_ATTRIBUTE_NORMAL, 0)
+	h, err := windows.CreateFile(name, rights, share, security, mode, windows.FILE_ATTRIBUTE_NORMAL, 0)
 	if err != nil {
 		return nil, err
 	}
 	return os.NewFile(uintptr(h), path), nil
 }
 
-// isAt reports whether path, on the volume of f, names f. os.SameFile will not do:
+// holds reports whether name, on the volume of f, leads to f. os.SameFile will not do:
 // it opens the path without sharing and takes a failure for another file, and it
 // compares volume numbers, which wine does not always fill in.
-func isAt(f *os.File, path string) (bool, error) {
-	other, err := openFile(path, os.O_RDONLY, 0)
+func (d dir) holds(name string, f *os.File) (bool, error) {
+	other, err := d.open(name, os.O_RDONLY)
 	if err != nil {
 		return false, err
 	}
@@ -60,54 +70,82 @@ func isAt(f *os.File, path string) (bool, error) {
 	return err == nil && a.FileIndexHigh == b.FileIndexHigh && a.FileIndexLow == b.FileIndexLow, err
 }
 
-// widePath converts an absolute path, lifting the limit of 260 characters.
-func widePath(path string) (*uint16, error) {
-	if len(path) >= 248 && !strings.HasPrefix(path, `\\?\`) {
-		if share, ok := strings.CutPrefix(path, `\\`); ok {
-			path = `UNC\` + share
-		}
-		path = `\\?\` + path
+func widePath(path string) (*uint16, error) { return windows.UTF16PtrFromString(longPath(path)) }
+
+// longPath lifts the limit of 260 characters from an absolute path.
+func longPath(path string) string {
+	if len(path) < 248 || strings.HasPrefix(path, `\\?\`) {
+		return path
 	}
-	return windows.UTF16PtrFromString(path)
+	if share, ok := strings.CutPrefix(path, `\\`); ok {
+		path = `UNC\` + share
+	}
+	return `\\?\` + path
 }
 
 // nameTaken allows for a removed file, which keeps its name while it is open.
-func nameTaken(err error, path string) bool {
+func (d dir) nameTaken(err error, name string) bool {
 	if errors.Is(err, fs.ErrPermission) || errors.Is(err, windows.ERROR_DELETE_PENDING) {
-		_, err = os.Lstat(path)
+		_, err = os.Lstat(d.join(name))
 		return !errors.Is(err, fs.ErrNotExist)
 	}
 	return errors.Is(err, fs.ErrExist)
 }
 
-func replace(from, to string) error {
-	err := move(from, to, windows.MOVEFILE_REPLACE_EXISTING)
+func (d dir) replace(from, to string) error {
+	err := d.move(from, to, windows.MOVEFILE_REPLACE_EXISTING)
 	if errors.Is(err, windows.ERROR_ACCESS_DENIED) || errors.Is(err, windows.ERROR_SHARING_VIOLATION) {
 		return fmt.Errorf("on Windows a file cannot be replaced while it is open; close its readers: %w", err)
 	}
 	return err
 }
 
-func renameNew(from, to string) error { return move(from, to, 0) }
+func (d dir) renameNew(from, to string) error { return d.move(from, to, 0) }
 
-func move(from, to string, flags uint32) error {
-	src, srcErr := widePath(from)
-	dst, dstErr := widePath(to)
+func (d dir) move(from, to string, flags uint32) error {
+	src, srcErr := widePath(d.join(from))
+	dst, dstErr := widePath(d.join(to))
 	if err := errors.Join(srcErr, dstErr); err != nil {
 		return err
 	}
 	return windows.MoveFileEx(src, dst, flags|windows.MOVEFILE_WRITE_THROUGH)
 }
 
-// syncDir has nothing to do, since move writes through.
-func syncDir(string) error { return nil }
+// sync has nothing to do, since move writes through.
+func (dir) sync() error { return nil }
+
+func mapRegion(f *os.File, size int, write bool) ([]byte, error) {
+	source, protection, rights := windows.InvalidHandle, uint32(windows.PAGE_READONLY), uint32(windows.FILE_MAP_READ)
+	if f != nil {
+		source = windows.Handle(f.Fd())
+	}
+	if write {
+		protection, rights = windows.PAGE_READWRITE, windows.FILE_MAP_WRITE
+	}
+	section, err := windows.CreateFileMapping(source, nil, protection, uint32(uint64(size)>>32), uint32(size), nil)
+	if err != nil {
+		return nil, err
+	}
+	address, err := windows.MapViewOfFile(section, rights, 0, 0, uintptr(size))
+	_ = windows.CloseHandle(section) // the view keeps the section
+	if err != nil {
+		return nil, err
+	}
+	return unsafe.Slice((*byte)(unsafe.Add(nil, address)), size), nil
+}
+
+func addressOf(data []byte) uintptr { return uintptr(unsafe.Pointer(unsafe.SliceData(data))) }
+
+func unmap(data []byte) error { return windows.UnmapViewOfFile(addressOf(data)) }
 
 func protect([]byte) error { return errors.ErrUnsupported }
 
-func keepOwner(*os.File, fs.FileInfo) {}
+func flushMapped(pages []byte) error {
+	return windows.FlushViewOfFile(addressOf(pages), uintptr(len(pages)))
+}
 
 func syncMapped(f *os.File, pages []byte) error {
-	if err := windows.FlushViewOfFile(uintptr(unsafe.Pointer(&pages[0])), uintptr(len(pages))); err != nil {
+	if err := flushMapped(pages); err != nil {
 		return err
 	}
 	return f.Sync()
@@ -150,14 +188,14 @@ func announce(f *os.File) (err error) {
 	return err
 }
 
-func announced(f *os.File) (bool, error) {
+func announced(f *os.File) (announcement, error) {
 	switch err := tryLock(f, announceByte, 0); {
 	case errors.Is(err, ErrLocked):
-		return true, nil
+		return signed, nil
 	case err != nil:
-		return false, err
+		return silent, err
 	}
-	return false, unlockByte(f, announceByte)
+	return silent, unlockByte(f, announceByte)
 }
 
 func unlock(f *os.File) error {

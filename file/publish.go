@@ -6,126 +6,173 @@ import (
 	"hash/crc32"
 	"io/fs"
 	"os"
-	"path/filepath"
 
 	"github.com/hashidx/hashidx/internal/intercept"
 )
 
 // CreateTemp creates and locks a hidden file beside path, to be published there.
-// If path exists, the new file takes its mode and, where permitted, its owner.
+// If path exists, the new file takes its mode and, where permitted, its owner. On
+// Linux it takes its ACL and extended attributes too, and on Windows its ACL.
 //
 // Temporary names are numbered and not random, and an unlocked one has lost its
 // process. So what a crash leaves behind is found and reused without a search.
-func CreateTemp(path string) (*File, error) {
-	f, err := locate(path)
-	if err != nil {
-		return nil, err
-	}
-	perm := fs.FileMode(0o666)
-	old, statErr := os.Stat(f.path)
-	if statErr == nil {
-		perm = 0o600 // private until it has the old file's owner
-	}
-	if err := f.claimTemp(perm); err != nil {
-		return nil, err
-	}
-	if statErr == nil {
-		keepOwner(f.os, old)
-		if err := f.os.Chmod(old.Mode().Perm()); err != nil && !errors.Is(err, errors.ErrUnsupported) {
-			return nil, errors.Join(f.wrap("chmod", err), f.Close())
+func CreateTemp(path string) (*File, error) { return At(path).CreateTemp() }
+
+// Scratch creates a private file beside path that vanishes on Close, or with
+// the process.
+func Scratch(path string) (*File, error) { return At(path).Scratch() }
+
+// CreateTemp is like [CreateTemp].
+func (p Place) CreateTemp() (*File, error) {
+	f, err := p.createBeside(func(f *File) (perm fs.FileMode, err error) {
+		// Say so now, and not after the file has been written.
+		if err := f.place.dir.checkReplaceable(f.place.rel); err != nil {
+			return 0, f.wrap("replace", err)
 		}
+		if f.access, err = accessOf(f.place); f.access != nil {
+			return 0o600, nil // private until it has the old file's group
+		}
+		return 0o666, f.wrap("read the permissions of", err)
+	})
+	if err != nil || f.access == nil {
+		return f, err
+	}
+	if err := f.access.grant(f.os); err != nil {
+		return nil, errors.Join(f.wrap("copy the permissions of", err), f.Close())
 	}
 	return f, nil
 }
 
-// Scratch creates a private file beside path that vanishes on Close, or with
-// the process.
-func Scratch(path string) (*File, error) {
-	f, err := locate(path)
+// Scratch is like [Scratch].
+func (p Place) Scratch() (*File, error) {
+	f, err := p.createBeside(func(f *File) (fs.FileMode, error) {
+		f.access, _ = accessOf(f.place) // for Windows, where the mode hides nothing
+		return 0o600, nil
+	})
+	if err == nil && f.place.dir.remove(f.temp) == nil {
+		f.temp = ""
+	}
+	return f, err
+}
+
+var errNameless = errors.New("the link leads to a file in no directory that can be reached; give the file's own path")
+
+// createBeside creates a temporary file, with the mode that prepare chooses.
+func (p Place) createBeside(prepare func(*File) (fs.FileMode, error)) (*File, error) {
+	f, err := p.locate()
 	if err != nil {
 		return nil, err
 	}
-	if err := f.claimTemp(0o600); err != nil {
-		return nil, err
+	perm, err := prepare(f)
+	if f.place.nameless {
+		err = f.wrap("create a file beside", errNameless)
+	} else if err == nil {
+		err = f.claimTemp(perm)
 	}
-	if os.Remove(f.temp) == nil {
-		f.temp = ""
+	if err != nil {
+		_ = f.place.Close() // it was only looked at
+		return nil, err
 	}
 	return f, nil
 }
 
 func (f *File) claimTemp(perm fs.FileMode) error {
+	d := f.place.dir
 	for i := range 10_000 {
-		temp := tempName(f.path, i)
-		removeAbandoned(temp)
-		err := f.open(temp, os.O_RDWR|os.O_CREATE|os.O_EXCL, perm)
-		if nameTaken(err, temp) {
+		temp := tempName(f.place.rel, i)
+		removeAbandoned(d, temp)
+		err := f.open(os.O_RDWR, func(d dir) (*os.File, error) { return d.create(temp, perm, f.access) })
+		if d.nameTaken(err, temp) {
 			continue
 		} else if err != nil {
 			return err
 		}
 		// Until it is locked, another process may take the file for abandoned.
 		err = f.Lock()
-		if ours, _ := isAt(f.os, temp); ours && !errors.Is(err, ErrLocked) {
-			if f.temp = temp; err != nil {
-				return errors.Join(err, f.Close())
-			}
+		ours, _ := d.holds(temp, f.os)
+		if ours && err == nil {
+			f.temp = temp
 			return nil
 		}
-		f.locked = false
+		if f.locked = false; ours && !errors.Is(err, ErrLocked) {
+			return errors.Join(err, f.wrap("remove", d.remove(temp)), f.wrap("close", f.os.Close()))
+		}
 		_ = f.os.Close() // nothing was written
 	}
 	return f.wrap("create", errors.New("no temporary name is free"))
 }
 
-func tempName(path string, i int) string {
-	dir, base := filepath.Split(path)
+func tempName(base string, i int) string {
 	if len(base) > 200 { // leave room under the usual limit of 255
 		base = fmt.Sprintf("%08x", crc32.ChecksumIEEE([]byte(base)))
 	}
-	return fmt.Sprintf("%s.%s.hashidx-tmp%d", dir, base, i)
+	return fmt.Sprintf(".%s.hashidx-tmp%d", base, i)
 }
 
 // RemoveAbandoned removes the temporary files that dead processes left beside
 // the file, as far as it can.
 func (f *File) RemoveAbandoned() {
 	for i := range 4 {
-		removeAbandoned(tempName(f.path, i))
+		removeAbandoned(f.place.dir, tempName(f.place.rel, i))
 	}
 }
 
-func removeAbandoned(temp string) {
-	if info, err := os.Lstat(temp); err != nil || !info.Mode().IsRegular() {
+// removeAbandoned ignores errors: the caller moves on to another name.
+func removeAbandoned(d dir, temp string) {
+	if d.checkRegular(temp) != nil {
 		return
 	}
-	osFile, err := openFile(temp, os.O_RDWR, 0)
+	if _, isLink := d.readLink(temp); isLink {
+		return
+	}
+	f, err := d.open(temp, os.O_RDWR)
 	if err != nil {
 		return
 	}
-	f := &File{os: osFile}
-	f.users.Store(1)
-	if f.locked = lock(osFile) == nil; f.locked {
-		if same, _ := isAt(f.os, temp); same {
-			f.temp = temp
+	if lock(f) == nil {
+		if same, _ := d.holds(temp, f); same {
+			_ = d.remove(temp)
 		}
+		_ = unlock(f)
 	}
-	_ = f.Close() // best effort: the caller moves on to another name
+	_ = f.Close()
 }
 
 // Publish moves a temporary file to its path in one step, replacing what is
 // there. The file stays open and locked. Sync the file first and call
 // [File.SyncDir] after; then a power cut leaves the old file or the new, whole.
-func (f *File) Publish() error { return f.publish(replace) }
+func (f *File) Publish() error {
+	return f.publish(func(d dir, from, to string) error {
+		if err := f.refreshAccess(); err != nil {
+			return err
+		}
+		return d.replace(from, to)
+	})
+}
+
+// refreshAccess takes over a change of permissions that was made while the file
+// was being written.
+func (f *File) refreshAccess() error {
+	now, err := accessOf(f.place)
+	if now == nil || f.access != nil && now.equal(f.access) {
+		return err
+	}
+	if err := now.regrant(f.os); err != nil {
+		return err
+	}
+	f.access = now
+	return f.os.Sync()
+}
 
 // PublishNew is like Publish, but fails with [fs.ErrExist] if the path is taken.
-func (f *File) PublishNew() error { return f.publish(renameNew) }
+func (f *File) PublishNew() error { return f.publish(dir.renameNew) }
 
-func (f *File) publish(rename func(from, to string) error) error {
+func (f *File) publish(rename func(d dir, from, to string) error) error {
 	return f.do(intercept.Rename, func() error {
 		if f.temp == "" {
 			return fs.ErrInvalid
 		}
-		err := rename(f.temp, f.path)
+		err := rename(f.place.dir, f.temp, f.place.rel)
 		if err == nil {
 			f.temp = ""
 		}
@@ -135,5 +182,8 @@ func (f *File) publish(rename func(from, to string) error) error {
 
 // SyncDir makes the file's name durable.
 func (f *File) SyncDir() error {
-	return f.do(intercept.SyncDir, func() error { return syncDir(filepath.Dir(f.path)) })
+	if f.place.nameless {
+		return nil
+	}
+	return f.do(intercept.SyncDir, f.place.dir.sync)
 }

@@ -2,8 +2,10 @@ package index
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -32,14 +34,34 @@ type disk struct {
 	// Syncs at the place called without have no effect. sites collects all places.
 	without string
 	sites   map[string]bool
+	// fails says whether the next sync does, and rng which sectors that loses.
+	fails func() bool
+	rng   *rand.Rand
 }
+
+var errDisk = errors.New("the disk failed")
 
 // inode is one file, under whatever names.
 type inode struct {
 	file    *os.File // keeps it readable, and its number from being reused
 	info    os.FileInfo
 	durable []byte
-	seen    [][]byte // what it held at each moment since, oldest first
+	seen    [][]byte           // what it held at each moment since, oldest first
+	lost    map[int]lostSector // by offset
+}
+
+// lostSector is one that a failed sync marked clean and did not write. It stays so
+// until it is written again, or, if it had never been written before, until it is
+// cut off: that is what ext4 does.
+type lostSector struct {
+	held    []byte
+	forGood bool
+}
+
+func sectorAt(data []byte, at int) []byte {
+	sector := make([]byte, sectorSize)
+	copy(sector, data[min(at, len(data)):])
+	return sector
 }
 
 // newDisk starts from a file that is durable, or from none.
@@ -57,7 +79,7 @@ func (d *disk) track(path string) *inode {
 	must(d.t, err)
 	info, err := f.Stat()
 	must(d.t, err)
-	d.files = append(d.files, &inode{file: f, info: info})
+	d.files = append(d.files, &inode{file: f, info: info, lost: map[int]lostSector{}})
 	return d.files[len(d.files)-1]
 }
 
@@ -88,16 +110,28 @@ func (n *inode) read(t fataler) []byte {
 func (n *inode) observe(t fataler) []byte {
 	if data := n.read(t); len(n.seen) == 0 || !bytes.Equal(data, n.seen[len(n.seen)-1]) {
 		n.seen = append(n.seen, data)
+		maps.DeleteFunc(n.lost, func(at int, s lostSector) bool {
+			return at >= len(data) || !s.forGood && !bytes.Equal(s.held, sectorAt(data, at))
+		})
 	}
 	return n.seen[len(n.seen)-1]
 }
 
 func (d *disk) hook(c intercept.Call, do func() error) error {
 	d.before()
-	if !isSync(c) {
-		if c.Op != intercept.Rename {
-			return do()
+	switch c.Op {
+	case intercept.Sync, intercept.SyncDir:
+		return d.sync(c)
+	case intercept.ReadBack:
+		if d.without == string(c.Op) {
+			return nil
 		}
+		return d.inodeOf(c.File).readBack(d.t, c.From, c.To)
+	case intercept.Write:
+		maps.DeleteFunc(d.inodeOf(c.File).lost, func(at int, s lostSector) bool {
+			return !s.forGood && c.From <= int64(at) && int64(at) < c.To
+		})
+	case intercept.Rename:
 		n := d.inodeOf(c.File)
 		err := do()
 		if err == nil {
@@ -105,14 +139,45 @@ func (d *disk) hook(c intercept.Call, do func() error) error {
 		}
 		return err
 	}
+	return do()
+}
+
+func (d *disk) sync(c intercept.Call) error {
 	site := syncSite()
 	if d.sites[site] = true; site == d.without {
 		return nil
 	}
-	if c.Op == intercept.SyncDir {
+	switch {
+	case c.Op == intercept.SyncDir:
 		d.named = d.named[len(d.named)-1:]
-	} else {
+	case d.fails():
+		d.inodeOf(c.File).lose(d.t, d.rng, c.From, c.To)
+		return errDisk
+	default:
 		d.inodeOf(c.File).sync(d.t, c.From, c.To)
+	}
+	return nil
+}
+
+// lose marks some sectors of a range clean. It spares the slots: recovery stores
+// to all of them, which cannot be seen here when it stores what they held.
+func (n *inode) lose(t fataler, rng *rand.Rand, from, to int64) {
+	now := n.observe(t)
+	logOffset := logOffsetOf(now)
+	for at := int(from) / sectorSize * sectorSize; int64(at) < min(to, int64(len(now))); at += sectorSize {
+		if (at < boardOffset || at >= logOffset) && rng.IntN(2) == 0 {
+			n.lost[at] = lostSector{sectorAt(now, at), at >= logOffset && int64(at) >= from && allZero(sectorAt(n.durable, at))}
+		}
+	}
+}
+
+// readBack takes the sectors that are not lost for written, though not for durable.
+func (n *inode) readBack(t fataler, from, to int64) error {
+	now := n.observe(t)
+	for at := range n.lost {
+		if from < int64(at+sectorSize) && int64(at) < to && !bytes.Equal(sectorAt(now, at), sectorAt(n.durable, at)) {
+			return intercept.ErrNotStored
+		}
 	}
 	return nil
 }
@@ -132,6 +197,12 @@ func syncSite() string {
 func (n *inode) sync(t fataler, from, to int64) {
 	now := n.observe(t)
 	size := int64(len(now))
+	if len(n.lost) > 0 {
+		now = bytes.Clone(now)
+		for at := range n.lost {
+			copy(now[at:], sectorAt(n.durable, at))
+		}
+	}
 	from, to = min(from/sectorSize*sectorSize, size), min(int64(roundUp(uint64(min(to, size)), sectorSize)), size)
 	for i, old := range append(n.seen, n.durable) {
 		next := make([]byte, size)
@@ -178,8 +249,9 @@ func (d *disk) image(rng *rand.Rand) ([]byte, bool) {
 		for same < len(from) && from[same] == sector[same] {
 			same++
 		}
+		_, lost := n.lost[at]
 		switch {
-		case same == len(from):
+		case same == len(from) || lost:
 		case rng.Float64() < garbled:
 			if at < logOffset {
 				same = 0 // only in the log does a sector keep its synced start

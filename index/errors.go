@@ -68,6 +68,20 @@ func (e *DuplicateKeyError) Error() string {
 // Unwrap returns [ErrDuplicateKey].
 func (e *DuplicateKeyError) Unwrap() error { return ErrDuplicateKey }
 
+// errLockedBy turns an error that matches file.ErrLocked into one that matches
+// ErrLocked, and keeps what it says of the holder.
+func errLockedBy(err error) error {
+	if cause := errors.Unwrap(err); errors.Unwrap(cause) != nil {
+		return foreignLockError{cause}
+	}
+	return ErrLocked
+}
+
+type foreignLockError struct{ cause error }
+
+func (e foreignLockError) Error() string { return "table is " + e.cause.Error() }
+func (foreignLockError) Unwrap() error   { return ErrLocked }
+
 func cutShort(path, region string, size, want uint64) error {
 	return corrupt(path, region, size, want-size, "the file is cut short")
 }

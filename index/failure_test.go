@@ -95,7 +95,7 @@ func TestEachFileOperationFailsInTurn(t *testing.T) {
 		must(t, table.Close())
 		expectOnly(t, path)
 	})
-	if len(kinds) != 9 {
+	if len(kinds) != 10 {
 		t.Errorf("failed only %v", kinds)
 	}
 }
@@ -138,6 +138,94 @@ func TestFailedSyncStopsWrites(t *testing.T) {
 	if statsOf(t, openReader(t, path)).Table.Clean {
 		t.Error("the table is marked clean")
 	}
+}
+
+// The first write that finds compaction due must not pay for its failure.
+func TestFailedAutomaticCompactionFailsNoWrite(t *testing.T) {
+	for _, op := range []intercept.Op{intercept.Open, intercept.Sync, intercept.Rename} {
+		table, path := newTable(t, nil)
+		must(t, table.Put(nil, nil))
+		attempts, value := 0, make([]byte, 100<<10)
+		restore := intercept.Set(func(c intercept.Call, do func() error) error {
+			if c.Op == op && (op != intercept.Open || attempts == 0) {
+				attempts++
+				return errInjected
+			}
+			return do()
+		})
+		for i := range byte(30) {
+			value[0] = i
+			must(t, table.Put(nil, value))
+		}
+		if restore(); attempts < 1 || attempts > 2 {
+			t.Errorf("%d attempts to %s", attempts, op)
+		}
+		expect(t, table, pairs{"": string(value)})
+		expectOnly(t, path)
+	}
+}
+
+// Until the new file's name is durable, what is written to it may be lost.
+func TestFailureAfterAnAutomaticRenameStopsWrites(t *testing.T) {
+	table, err := Create(tempPath(t), nil)
+	must(t, err)
+	defer intercept.Set(func(c intercept.Call, do func() error) error {
+		if c.Op == intercept.SyncDir {
+			return errInjected
+		}
+		return do()
+	})()
+	for i := 0; i < 30 && err == nil; i++ {
+		err = table.Put(nil, make([]byte, 100<<10))
+	}
+	wantErr(t, err, errInjected)
+	wantErr(t, table.Close(), errInjected)
+}
+
+func TestFailedSyncOfTheTailFailsRecovery(t *testing.T) {
+	table, path := newTable(t, nil)
+	putAll(t, table, numbered(3))
+	end, _ := table.writer.view.span(table.writer.totals.end, 0)
+	abandon(t, table)
+	restore := intercept.Set(func(c intercept.Call, do func() error) error {
+		if c.Op == intercept.Sync && c.From == end {
+			return errInjected
+		}
+		return do()
+	})
+	_, err := OpenTable(path, nil)
+	restore()
+	wantErr(t, err, errInjected)
+	expectFile(t, path, numbered(3))
+}
+
+func TestRecoveryLeavesAFileThatTheDiskLacks(t *testing.T) {
+	failEachCall(t, func(arm func(bool), _ func() intercept.Op) {
+		path := tempPath(t)
+		table, err := Create(path, nil)
+		must(t, err)
+		putAll(t, table, numbered(3))
+		salt := table.writer.header.Salt
+		abandon(t, table)
+		defer intercept.Set(func(c intercept.Call, do func() error) error {
+			if c.Op == intercept.ReadBack {
+				return intercept.ErrNotStored
+			}
+			return do()
+		})()
+		arm(true)
+		table, err = OpenTable(path, nil)
+		if arm(false); err != nil {
+			wantErr(t, err, errInjected)
+			table, err = OpenTable(path, nil) // the lock was released
+			must(t, err)
+		}
+		if expect(t, table, numbered(3)); table.writer.header.Salt == salt {
+			t.Error("the table stayed in its file")
+		}
+		must(t, table.Close())
+		expectOnly(t, path)
+	})
 }
 
 func TestAbandonedDraftIsRemoved(t *testing.T) {

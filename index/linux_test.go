@@ -9,49 +9,13 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
-	"strconv"
 	"strings"
 	"syscall"
 	"testing"
 
 	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/internal/intercept"
 )
-
-func TestFullDisk(t *testing.T) {
-	dir := t.TempDir()
-	if err := syscall.Mount("tmpfs", dir, "tmpfs", 0, "size=1m"); err != nil {
-		t.Skipf("cannot mount a tmpfs: %v", err)
-	}
-	defer func() { must(t, syscall.Unmount(dir, syscall.MNT_DETACH)) }()
-
-	for _, opts := range []*Options{{Capacity: 5000}, nil} { // the log fills it, or growth does
-		ballast := writeFile(t, filepath.Join(dir, "ballast"), make([]byte, 800<<10))
-		path := filepath.Join(dir, "table")
-		table, err := Create(path, opts)
-		must(t, err)
-		want, value := pairs{}, strings.Repeat("v", 100)
-		for err == nil {
-			key := strconv.Itoa(len(want))
-			if err = table.Put([]byte(key), []byte(value)); err == nil {
-				want[key] = value
-			}
-		}
-		wantErr(t, err, syscall.ENOSPC)
-		wantErr(t, table.Compact(t.Context()), syscall.ENOSPC)
-		wantErr(t, table.Freeze(t.Context(), path+".static", nil), syscall.ENOSPC)
-		expect(t, table, want)
-
-		abandon(t, table) // recovery needs no room
-		table, err = OpenTable(path, nil)
-		must(t, err)
-		must(t, os.Remove(ballast))
-		want["after"] = value
-		must(t, errors.Join(table.Put([]byte("after"), []byte(value)), table.Close()))
-		expectFile(t, path, want)
-		expectOnly(t, path)
-		must(t, os.Remove(path))
-	}
-}
 
 const nobody = 65534
 
@@ -150,6 +114,48 @@ func TestSmallSyncsAfterABulkWriteStaySmall(t *testing.T) {
 		t.Errorf("each sync of 6 bytes writes %d", mean)
 	}
 	expect(t, table, pairs{"": ""})
+}
+
+// Where the disk cannot be read back, writing the pages again is all that helps.
+func TestPagesInDoubtAreWrittenAgain(t *testing.T) {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	const size = 1 << 20
+	path := tempPath(t)
+	table, err := Create(path, nil)
+	must(t, err)
+	start := bytesDirtied(t)
+	if must(t, table.Put(nil, make([]byte, size))); bytesDirtied(t) == start {
+		must(t, table.Close())
+		t.Skip("this file system does not count what is written")
+	}
+	_, logEnd := table.writer.view.span(0, table.writer.totals.end)
+	defer intercept.Set(func(c intercept.Call, do func() error) error {
+		if c.Op == intercept.ReadBack {
+			return errors.ErrUnsupported
+		} else if c.Op == intercept.Sync && c.To == logEnd {
+			must(t, do()) // which leaves the pages clean, as a failure does
+			start = bytesDirtied(t)
+			return errInjected
+		}
+		return do()
+	})()
+	wantErr(t, table.Sync(), errInjected)
+	if n := bytesDirtied(t) - start; n < size {
+		t.Errorf("the failed sync left %d bytes to write", n)
+	}
+	wantErr(t, table.Close(), errInjected)
+
+	f, err := os.Open(path)
+	must(t, err)
+	must(t, errors.Join(f.Sync(), f.Close()))
+	start = bytesDirtied(t)
+	table, err = OpenTable(path, nil)
+	must(t, err)
+	if n := bytesDirtied(t) - start; n < size {
+		t.Errorf("recovery wrote %d bytes", n)
+	}
+	abandon(t, table)
 }
 
 func bytesDirtied(t *testing.T) (n int) {

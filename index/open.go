@@ -14,7 +14,7 @@ func Open(path string, opts *Options) (Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	f, kind, err := openFile(file.Open, path, "")
+	f, kind, err := openFile(file.Place.Open, file.At(path), "")
 	if err != nil {
 		return nil, err
 	}
@@ -35,8 +35,9 @@ func Open(path string, opts *Options) (Reader, error) {
 
 // openFile opens a file and checks that it is an index, of the wanted kind if
 // one is given.
-func openFile(open func(string) (*file.File, error), path string, want Kind) (*file.File, Kind, error) {
-	f, err := open(path)
+func openFile(open func(file.Place) (*file.File, error), at file.Place, want Kind) (*file.File, Kind, error) {
+	path := at.Name()
+	f, err := open(at)
 	if errors.Is(err, file.ErrNotRegular) {
 		err = named(path, fmt.Errorf("%w: it is a directory or a special file", ErrNotIndex))
 	}

@@ -44,6 +44,13 @@ func TestPowerCutsNeedEverySync(t *testing.T) {
 	}
 }
 
+func TestPowerCutsNeedTheReadBack(t *testing.T) {
+	skipOnWindows(t, "the model holds files open across renames")
+	if newSimulation(t, string(intercept.ReadBack)).run(100_000) == nil {
+		t.Error("nothing went wrong when recovery believed the cache")
+	}
+}
+
 // simulation runs random workloads on a modelled disk, cuts the power all through
 // them, and checks what is left. It then runs on from some of those images.
 type simulation struct {
@@ -158,6 +165,9 @@ func (s *simulation) live(from cut, aligned bool) []cut {
 	l := &life{simulation: s, aligned: aligned, states: slices.Clone(from.allowed), created: from.image != nil, fuse: -1}
 	l.disk = newDisk(s.t, s.restore(from))
 	l.disk.before, l.disk.without, l.disk.sites = l.mayCut, s.without, s.sites
+	// In one life of three, the disk fails now and then.
+	failing := s.rng.IntN(3) == 0
+	l.disk.rng, l.disk.fails = s.rng, func() bool { return failing && s.rng.IntN(7) == 0 }
 	defer l.disk.close()
 	defer intercept.Set(func(c intercept.Call, do func() error) error {
 		if l.fuse == 0 {
@@ -168,11 +178,14 @@ func (s *simulation) live(from cut, aligned bool) []cut {
 	})()
 
 	for steps := 3 + s.rng.IntN(20); steps > 0 || len(l.cuts) == 0; steps-- {
-		if err := l.step(); errors.Is(err, errKilled) && l.table != nil {
+		if err := l.step(); !errors.Is(err, errKilled) && !errors.Is(err, errDisk) {
+			must(s.t, err)
+		} else if l.table != nil {
+			if !errors.Is(err, errKilled) && s.rng.IntN(2) == 0 {
+				_ = l.table.Close() // it promises nothing after the failure
+			}
 			abandon(s.t, l.table)
 			l.table = nil
-		} else if !errors.Is(err, errKilled) {
-			must(s.t, err)
 		}
 		l.fuse = -1
 		l.mayCut()
@@ -202,7 +215,7 @@ func (l *life) mayKill(calls int) {
 
 func (l *life) step() error {
 	if l.table == nil {
-		l.mayKill(16)
+		l.mayKill(20)
 		return l.open()
 	}
 	switch n := l.rng.IntN(20); {
@@ -269,6 +282,9 @@ func (l *life) change(state pairs) (key, value []byte, put bool) {
 	}
 	l.values++
 	value = fmt.Appendf(nil, "%0*d", size, l.values)
+	if !l.aligned && l.rng.IntN(4) == 0 { // zeros read the same from a sector that was never written
+		value = append(fmt.Append(nil, l.values), make([]byte, size)...)
+	}
 	state[string(key)] = string(value)
 	return key, value, true
 }

@@ -27,7 +27,7 @@ func takePath(f *file.File) error {
 	if !file.ReplacesOpenFiles {
 		return f.Publish() // a writer makes the rename itself fail
 	}
-	old, err := lockTable(f.Name())
+	old, err := lockTable(f.Place())
 	switch {
 	case err == nil:
 		if err = warnReaders(old); err == nil {
@@ -43,7 +43,7 @@ func takePath(f *file.File) error {
 		// This file system has only the plain rename.
 	case errors.Is(err, ErrNotIndex), errors.Is(err, ErrKind):
 	case errors.Is(err, ErrCorrupt), errors.Is(err, ErrVersion), errors.Is(err, fs.ErrPermission):
-		if err := checkNoWriter(f.Name()); err != nil {
+		if err := checkNoWriterAt(f.Place()); err != nil {
 			return err
 		}
 	default:
@@ -68,8 +68,10 @@ func warnReaders(f *file.File) error {
 }
 
 // checkNoWriter returns ErrLocked if a writer is seen to have the file at path.
-func checkNoWriter(path string) error {
-	f, err := file.Open(path)
+func checkNoWriter(path string) error { return checkNoWriterAt(file.At(path)) }
+
+func checkNoWriterAt(at file.Place) error {
+	f, err := at.Open()
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) {
 		return nil
 	} else if err != nil {
@@ -77,22 +79,22 @@ func checkNoWriter(path string) error {
 	}
 	live, err := f.Announced()
 	if live {
-		err = named(path, ErrLocked)
+		err = named(at.Name(), ErrLocked)
 	}
 	return errors.Join(err, f.Close())
 }
 
-// lockTable opens and locks the table at path.
-func lockTable(path string) (*file.File, error) {
+// lockTable opens and locks a table.
+func lockTable(at file.Place) (*file.File, error) {
 	for {
-		f, _, err := openFile(file.OpenWritable, path, KindTable)
+		f, _, err := openFile(file.Place.OpenWritable, at, KindTable)
 		if err != nil {
 			return nil, err
 		}
 		// The lock may be free only because its holder has moved to a new file.
 		replaced := false
 		if err = f.Lock(); errors.Is(err, file.ErrLocked) {
-			err = named(path, ErrLocked)
+			err = named(at.Name(), errLockedBy(err))
 		} else if err == nil {
 			replaced, err = f.Replaced()
 		}

@@ -22,7 +22,7 @@ type SalvageReport struct {
 // fails if no copy of the header is intact, and with [ErrLocked] if src is a table
 // that is open for writing.
 func Salvage(ctx context.Context, src, dst string) (report SalvageReport, err error) {
-	f, kind, err := openFile(file.Open, src, "")
+	f, kind, err := openFile(file.Place.Open, file.At(src), "")
 	if err != nil {
 		return report, err
 	}

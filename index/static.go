@@ -3,7 +3,6 @@ package index
 import (
 	"context"
 	"errors"
-	"path/filepath"
 	"runtime/debug"
 	"sync/atomic"
 
@@ -14,7 +13,7 @@ import (
 // Static is an open static index. [Reader] describes its methods.
 type Static struct {
 	current atomic.Pointer[staticView] // nil once closed
-	path    string                     // for Reload: absolute, symlinks unresolved
+	place   file.Place                 // for Reload; without a name after FromBytes
 	opts    Options
 }
 
@@ -26,7 +25,7 @@ func OpenStatic(path string, opts *Options) (*Static, error) {
 	if err != nil {
 		return nil, err
 	}
-	f, _, err := openFile(file.Open, path, KindStatic)
+	f, _, err := openFile(file.Place.Open, file.At(path), KindStatic)
 	if err != nil {
 		return nil, err
 	}
@@ -34,15 +33,15 @@ func OpenStatic(path string, opts *Options) (*Static, error) {
 }
 
 func newStatic(f *file.File, opts Options) (*Static, error) {
-	path, err := filepath.Abs(f.Name())
+	place, err := file.Anchor(f.Name())
 	if err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
 	v, err := mapStatic(f, opts)
 	if err != nil {
-		return nil, err
+		return nil, errors.Join(err, place.Close())
 	}
-	s := &Static{path: path, opts: opts}
+	s := &Static{place: place, opts: opts}
 	s.current.Store(v)
 	return s, nil
 }
@@ -94,7 +93,7 @@ func (s *Static) use(fn func(v *staticView) error) (err error) {
 // one and passes Verify. Otherwise the old file goes on serving. Lookups never
 // wait or fail: those under way finish on the old file, which is then released.
 func (s *Static) Reload(ctx context.Context) (changed bool, err error) {
-	if s.path == "" {
+	if s.place.Name() == "" {
 		return false, errors.New("an index from FromBytes has no file to reload")
 	}
 	for {
@@ -105,6 +104,9 @@ func (s *Static) Reload(ctx context.Context) (changed bool, err error) {
 		v, err := s.successor(ctx, old)
 		old.pins.Release(p)
 		if v == nil {
+			if err != nil && s.current.Load() == nil {
+				err = ErrClosed // Close took the place away meanwhile
+			}
 			return false, err
 		}
 		if s.current.CompareAndSwap(old, v) {
@@ -120,7 +122,7 @@ func (s *Static) Reload(ctx context.Context) (changed bool, err error) {
 // successor returns a verified view of the file at the path, or nil if old is
 // still that file.
 func (s *Static) successor(ctx context.Context, old *staticView) (*staticView, error) {
-	f, _, err := openFile(file.Open, s.path, KindStatic)
+	f, _, err := openFile(file.Place.Open, s.place, KindStatic)
 	if err != nil {
 		return nil, err
 	}
@@ -140,7 +142,7 @@ func (s *Static) successor(ctx context.Context, old *staticView) (*staticView, e
 // Close implements [Reader].
 func (s *Static) Close() error {
 	if v := s.current.Swap(nil); v != nil {
-		return v.pins.Retire(v.free)
+		return errors.Join(v.pins.Retire(v.free), s.place.Close())
 	}
 	return nil
 }

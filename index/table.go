@@ -46,7 +46,7 @@ func Create(path string, opts *Options) (*Table, error) {
 	if _, err := os.Stat(path); err == nil { // spare the work; PublishNew decides
 		return nil, &fs.PathError{Op: "create", Path: path, Err: fs.ErrExist}
 	}
-	f, h, err := draftTable(path, newTableHeader(o.Hash, 0, uint64(o.Capacity), o.AutoGrow), nil)
+	f, h, err := draftTable(file.At(path), newTableHeader(o.Hash, 0, uint64(o.Capacity), o.AutoGrow), nil)
 	if err != nil {
 		return nil, err
 	}
@@ -68,28 +68,25 @@ func Create(path string, opts *Options) (*Table, error) {
 //
 // If the last writer did not close the table, its slots are rebuilt from the log,
 // which takes time in proportion to it. A read-only handle does that in private
-// memory, and only if no writer has the table now.
+// memory, and only if no writer has the table now. If the disk failed to store the
+// last writes, a writer also copies the table, as [Table.Compact] does.
 func OpenTable(path string, opts *Options) (*Table, error) {
 	o, err := opts.resolve()
 	if err != nil {
 		return nil, err
 	}
 	if o.ReadOnly {
-		f, _, err := openFile(file.Open, path, KindTable)
+		f, _, err := openFile(file.Place.Open, file.At(path), KindTable)
 		if err != nil {
 			return nil, err
 		}
 		return newTableReader(f, o)
 	}
-	f, err := lockTable(path)
+	f, err := lockTable(file.At(path))
 	if err != nil {
 		return nil, err
 	}
-	t, err := openTableWriter(f, o)
-	if err != nil {
-		return nil, errors.Join(err, f.Close())
-	}
-	return t, nil
+	return openTableWriter(f, o)
 }
 
 // OpenOrCreate opens the table at path, or creates it. When processes race, one
@@ -120,7 +117,7 @@ func (t *Table) attach() error {
 		if replaced, err := superseded(t.file); err != nil {
 			return err
 		} else if replaced {
-			f, _, err := openFile(file.Open, t.file.Path(), KindTable)
+			f, _, err := openFile(file.Place.Open, t.file.Place(), KindTable)
 			if err != nil {
 				return err
 			}

@@ -64,7 +64,7 @@ func (t *Table) Apply(b *Batch) error {
 func (t *Table) Load(ctx context.Context, entries iter.Seq2[Entry, error]) (err error) {
 	var scratch *file.File
 	err = t.locked(func(w *writer) (err error) {
-		scratch, err = file.Scratch(w.view.file.Path())
+		scratch, err = w.view.file.Place().Scratch()
 		return err
 	})
 	if err != nil {

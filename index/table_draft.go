@@ -46,17 +46,17 @@ var errCrowded = errors.New("a run is far too long")
 
 // writeTable publishes a new table at path.
 func writeTable(path string, h tableHeader, records source) error {
-	f, _, err := draftTable(path, h, records)
+	f, _, err := draftTable(file.At(path), h, records)
 	if err != nil {
 		return err
 	}
 	return publish(f)
 }
 
-// draftTable writes a clean table in a temporary file beside path, and returns
+// draftTable writes a clean table in a temporary file beside a place, and returns
 // it with its header. It moves to the universal family if it must.
-func draftTable(path string, h tableHeader, records source) (*file.File, tableHeader, error) {
-	f, err := file.CreateTemp(path)
+func draftTable(at file.Place, h tableHeader, records source) (*file.File, tableHeader, error) {
+	f, err := at.CreateTemp()
 	if err != nil {
 		return nil, h, err
 	}
@@ -67,7 +67,7 @@ func draftTable(path string, h tableHeader, records source) (*file.File, tableHe
 	if closeErr := f.Close(); !errors.Is(err, errCrowded) {
 		return nil, h, errors.Join(err, closeErr)
 	}
-	return draftTable(path, newTableHeader(HashUniversal, 0, h.Capacity, h.AutoGrow), records)
+	return draftTable(at, newTableHeader(HashUniversal, 0, h.Capacity, h.AutoGrow), records)
 }
 
 // readyDraft makes a draft durable and maps it for its writer, so that nothing
@@ -108,7 +108,10 @@ func (d *draft) write(f *file.File, records source) (err error) {
 			err = d.place()
 		}
 		d.log.flush()
-		if err = errors.Join(cmp.Or(err, d.log.err), m.Close()); err != nil {
+		if err = cmp.Or(err, d.log.err); err == nil {
+			err = m.Flush()
+		}
+		if err = errors.Join(err, m.Close()); err != nil {
 			return err
 		}
 	}

@@ -51,9 +51,16 @@ func (w *writer) makeRoom(keys, steps, size uint64) error {
 	case h.crowded(steps):
 		return w.rewrite(context.Background(), h.Capacity, true)
 	case t.dead > t.end/2 && t.dead >= w.compactAt && !w.table.opts.NoAutoCompact:
-		// If this fails, let writes through until there is twice as much to gain.
+		// The write does not depend on this. If it fails, try again when there is
+		// twice as much to gain.
+		v := w.view
 		w.compactAt = 2 * t.dead
-		return w.rewrite(context.Background(), h.Capacity, false)
+		if err := w.rewrite(context.Background(), h.Capacity, false); err != nil && w.usable() != nil {
+			return err
+		}
+		if w.view == v {
+			return w.makeRoom(keys, steps, size)
+		}
 	case !w.view.live:
 		return w.begin()
 	case t.end+size > w.room:
@@ -84,7 +91,7 @@ func (w *writer) rewrite(ctx context.Context, capacity uint64, toUniversal bool)
 	if toUniversal {
 		family, seed = HashUniversal, 0
 	}
-	f, h, err := draftTable(w.view.file.Path(), newTableHeader(family, seed, capacity, w.header.AutoGrow), s.source(ctx))
+	f, h, err := draftTable(w.view.file.Place(), newTableHeader(family, seed, capacity, w.header.AutoGrow), s.source(ctx))
 	if err != nil {
 		return err
 	}
@@ -140,7 +147,7 @@ func (w *writer) stepAsideFor(f *file.File) error {
 			return nil
 		}
 	}
-	if resumeErr := w.resume(old.file.Path(), epoch); resumeErr != nil {
+	if resumeErr := w.resume(f.Place(), epoch); resumeErr != nil {
 		w.table.current.Store(nil) // there is nothing left to read from
 		return errors.Join(err, resumeErr, ErrClosed)
 	}
@@ -148,8 +155,9 @@ func (w *writer) stepAsideFor(f *file.File) error {
 }
 
 // resume takes the old file back, unless another writer has had it meanwhile.
-func (w *writer) resume(path string, epoch uint64) error {
-	f, err := lockTable(path)
+func (w *writer) resume(at file.Place, epoch uint64) error {
+	path := at.Name()
+	f, err := lockTable(at)
 	if err != nil {
 		return err
 	}

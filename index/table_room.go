@@ -64,16 +64,17 @@ func (w *writer) advance(end uint64) {
 // it, whoever has it mapped, provided that nothing has been written since.
 func (w *writer) leaveBulk(from, to uint64) {
 	if to < w.huge && to-from < bulkBytes && to == w.totals.end {
-		w.trim()
+		_ = w.trim() // failing that, the room stays zeros and is reserved again
 	}
 }
 
 // trim gives up the room after the log.
-func (w *writer) trim() {
+func (w *writer) trim() error {
 	w.room, w.ready, w.huge = w.totals.end, 0, 0
 	if _, end := w.view.span(0, w.room); file.ReplacesOpenFiles {
-		_ = w.view.file.Truncate(end) // failing that, it stays zeros and is reserved again
+		return w.view.file.Truncate(end)
 	}
+	return nil
 }
 
 // pageStart rounds an offset in the log down to where a huge page starts.

@@ -140,7 +140,7 @@ var errChanging = errors.New("the file changed while it was being opened")
 func (v *tableView) choose() (err error) {
 	v.epoch = v.board.epoch().Load()
 	v.moving = v.board.moving().Load() == movingMark
-	announced, err := v.file.Announced()
+	announced, err := v.hasWriter()
 	if err != nil {
 		return err
 	}
@@ -175,6 +175,14 @@ func (v *tableView) choose() (err error) {
 	return nil
 }
 
+// hasWriter reports whether the writer of the view's header has announced itself.
+func (v *tableView) hasWriter() (bool, error) {
+	if v.header.signed() {
+		return v.file.Signed()
+	}
+	return v.file.Announced()
+}
+
 // calm reports whether the view is plainly not outdated. It needs no pin, since
 // it leaves the descriptor alone.
 func (v *tableView) calm() bool {
@@ -189,7 +197,7 @@ func (v *tableView) outdated() bool {
 	}
 	if v.live && v.board.batching().Load() != 0 {
 		// A writer that died here has left half a batch in the slots.
-		if announced, _ := v.file.Announced(); !announced {
+		if announced, _ := v.hasWriter(); !announced {
 			return true
 		}
 	}

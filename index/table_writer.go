@@ -1,7 +1,6 @@
 package index
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -15,7 +14,7 @@ import (
 )
 
 // writer is the part of a Table that changes the file. This file has its life
-// cycle: opening, recovery, the first change, syncing and closing.
+// cycle: opening, the first change, syncing and closing.
 //
 // Table.mu guards everything but flushing.
 type writer struct {
@@ -64,13 +63,36 @@ func (w *writer) adopt(v *tableView) {
 }
 
 func (w *writer) setView(v *tableView) {
-	w.mapped = append(slices.DeleteFunc(w.mapped, (*pin.Count).Freed), v.pins)
 	w.view, w.core = v, v.checked()
 	w.table.install(v)
+	// Last, so as not to keep the view just freed, and its addresses with it.
+	w.mapped = append(slices.DeleteFunc(w.mapped, (*pin.Count).Freed), v.pins)
 }
 
-// openTableWriter opens a file that the caller has locked.
+// openTableWriter takes over a file that the caller has locked, and closes it on
+// failure.
 func openTableWriter(f *file.File, opts Options) (*Table, error) {
+	v, err := mapForWriting(f, opts)
+	if err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	t := newTableWriter(v, opts)
+	err = t.locked(func(w *writer) error {
+		if w.header.Clean {
+			return f.Announce()
+		}
+		return w.recover()
+	})
+	if err != nil {
+		if v := t.current.Swap(nil); v != nil { // recovery may have moved to another file
+			err = errors.Join(err, v.retire())
+		}
+		return nil, errors.Join(err, t.file.Close())
+	}
+	return t, nil
+}
+
+func mapForWriting(f *file.File, opts Options) (*tableView, error) {
 	h, err := readTableHeader(f, f.Name())
 	if err != nil {
 		return nil, err
@@ -80,64 +102,7 @@ func openTableWriter(f *file.File, opts Options) (*Table, error) {
 	if err := f.SyncDir(); err != nil && !errors.Is(err, fs.ErrPermission) {
 		return nil, err
 	}
-	v, err := mapTable(f, h, opts)
-	if err != nil {
-		return nil, err
-	}
-	t := newTableWriter(v, opts)
-	if h.Clean {
-		err = f.Announce()
-	} else {
-		err = v.guarded(t.writer.recover)
-	}
-	if err != nil {
-		return nil, errors.Join(err, v.free())
-	}
-	return t, nil
-}
-
-// recover rebuilds the slots of an unclean file. It may itself be cut off at any
-// point, since it changes nothing that it reads.
-func (w *writer) recover() (err error) {
-	v := w.view
-	v.file.RemoveAbandoned()
-	w.header.Synced = v.board.synced(&w.header)
-	if err := w.markUnclean(); err != nil {
-		return err
-	}
-	v.board.epoch().Bump() // readers, leave the slots
-	v.slots.Reset()
-	if w.totals, w.room, err = v.recoverInto(&w.core); err != nil {
-		return err
-	}
-	if err := w.clearTail(); err != nil {
-		return err
-	}
-	w.written++ // what the last writer left may not be durable yet
-	v.board.restore(&w.header, w.totals)
-	if err := v.file.Announce(); err != nil {
-		return err
-	}
-	w.goLive()
-	// A copy of the file may have holes past the log. Only now, since a reader that
-	// is replaying it may fault, and tries again only if the epoch has changed.
-	w.trim()
-	return nil
-}
-
-// clearTail durably zeroes what follows the last good record. A stale record
-// there would come back to life once new ones had filled the gap before it.
-func (w *writer) clearTail() error {
-	var zeros [blockSize]byte
-	for tail := w.core.log.Bytes[w.totals.end:w.room]; len(tail) > 0; {
-		n := min(len(tail), len(zeros))
-		if !bytes.Equal(tail[:n], zeros[:n]) {
-			clear(tail[:n])
-		}
-		tail = tail[n:]
-	}
-	// Even if all was zeros: a recovery before this one may have been killed here.
-	return w.view.syncLog(w.totals.end, w.room)
+	return mapTable(f, h, opts)
 }
 
 // span turns a range of the log into a range of the file.
@@ -159,9 +124,30 @@ func (w *writer) begin() error {
 }
 
 func (w *writer) markUnclean() error {
+	// The last writer may have been killed before it synced the current copy, or
+	// that sync may have failed, and a power cut must not find both in flight.
+	current := make([]byte, blockSize)
+	at := int64(w.header.Sequence%2) * blockSize
+	if _, err := w.view.file.ReadAt(current, at); err != nil {
+		return err
+	}
+	if _, err := w.view.file.WriteAt(current, at); err != nil {
+		return err
+	}
+	if err := w.view.mapping.Sync(0, boardOffset); err != nil {
+		return err
+	}
 	w.header.Clean = false
+	w.header.Sequence++
+	w.header.sign()
 	return w.writeHeader()
 }
+
+// An unclean header has no use for Shifts, so there a writer notes that it signs its
+// announcement. The first release, which does not, voids the note by raising Sequence.
+
+func (h *tableHeader) sign()        { h.Shifts = h.Salt ^ h.Sequence }
+func (h *tableHeader) signed() bool { return !h.Clean && h.Shifts == h.Salt^h.Sequence }
 
 // goLive tells readers, here and then elsewhere, to follow the board.
 func (w *writer) goLive() {
@@ -172,14 +158,8 @@ func (w *writer) goLive() {
 	v.board.epoch().Bump()
 }
 
-// writeHeader durably replaces the older copy of the header.
+// writeHeader durably writes the copy of the header that its sequence belongs in.
 func (w *writer) writeHeader() error {
-	// The last writer may have been killed before it synced the other copy, and
-	// a power cut must not find both in flight.
-	if err := w.view.mapping.Sync(0, boardOffset); err != nil {
-		return err
-	}
-	w.header.Sequence++
 	if _, err := w.view.file.WriteAt(w.header.block()); err != nil {
 		return err
 	}
@@ -247,9 +227,8 @@ func (v *tableView) syncLog(from, to uint64) error {
 	return err
 }
 
-// redirty writes to each page in a range of the log. After a failed
-// sync Linux takes the pages for written, and the next writer's sync would
-// succeed without them.
+// redirty writes to each page in a range of the log. After a failed sync Linux
+// takes the pages for written, and may drop them, though they are the only copy.
 func (v *tableView) redirty(from, to uint64) {
 	page := uint64(os.Getpagesize())
 	for at := v.logOffset + from; at < v.logOffset+to; at += page - at%page {
@@ -260,6 +239,8 @@ func (v *tableView) redirty(from, to uint64) {
 // close marks the file clean, unless the writer has failed, and unmaps it.
 func (w *writer) close() error {
 	v := w.view
+	// The caller may keep the handle, which must not keep the addresses.
+	defer func() { w.view, w.mapped = nil, nil }()
 	if w.failed != nil || !v.live {
 		return errors.Join(w.failed, v.retire())
 	}
@@ -287,5 +268,6 @@ func (w *writer) markClean() error {
 	}
 	h.Clean, h.Synced, h.Keys, h.DeadBytes = true, w.totals.end, w.totals.keys, w.totals.dead
 	h.Epoch, h.Shifts = v.board.epoch().Load(), v.board.shifts().Load()
+	h.Sequence++
 	return w.writeHeader()
 }

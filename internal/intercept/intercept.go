@@ -3,6 +3,7 @@
 package intercept
 
 import (
+	"errors"
 	"os"
 	"sync/atomic"
 )
@@ -19,16 +20,20 @@ const (
 	Reserve  Op = "reserve"
 	Truncate Op = "truncate"
 	Sync     Op = "sync"
+	ReadBack Op = "read back"
 	Rename   Op = "rename"
 	SyncDir  Op = "sync directory of"
 )
+
+// ErrNotStored is the outcome of a ReadBack that finds other bytes on the disk.
+var ErrNotStored = errors.New("the disk lacks what the cache holds")
 
 // Call describes one operation.
 type Call struct {
 	Op       Op
 	Path     string
 	File     *os.File // nil for Open
-	From, To int64    // the bytes that Sync makes durable, at the least
+	From, To int64    // the bytes of a Write or a ReadBack, or the least that Sync makes durable
 }
 
 // Hook stands in for an operation, which it performs by calling do.
@@ -36,9 +41,14 @@ type Hook func(c Call, do func() error) error
 
 var hook atomic.Pointer[Hook]
 
-// Set installs h for the whole process, until restore is called.
+// Set installs h for the whole process, until restore is called. Its do leads to
+// the hook that was there before, if any.
 func Set(h Hook) (restore func()) {
-	old := hook.Swap(&h)
+	old, chained := hook.Load(), h
+	if old != nil {
+		chained = func(c Call, do func() error) error { return h(c, func() error { return (*old)(c, do) }) }
+	}
+	hook.Store(&chained)
 	return func() { hook.Store(old) }
 }
 

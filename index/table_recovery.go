@@ -1,0 +1,103 @@
+package index
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+)
+
+// recover rebuilds the slots of an unclean file. It may itself be cut off at any
+// point, since it changes nothing that it reads.
+func (w *writer) recover() error {
+	v := w.view
+	v.file.RemoveAbandoned()
+	w.header.Synced = v.board.synced(&w.header)
+	if err := w.markUnclean(); err != nil {
+		return err
+	}
+	size, err := v.file.Size()
+	if err != nil {
+		return err
+	}
+	// Before the replay: a page that the disk lacks may leave the cache at any time.
+	stored, err := v.stored(w.header.Synced, uint64(size)-min(uint64(size), v.logOffset))
+	if err != nil {
+		return err
+	}
+	v.board.epoch().Bump() // readers, leave the slots
+	v.slots.Reset()
+	if w.totals, w.room, err = v.recoverInto(&w.core); err != nil {
+		return err
+	}
+	if stored {
+		if stored, err = w.clearTail(); err != nil {
+			return err
+		}
+	}
+	w.written++ // what the last writer left may not be durable yet
+	v.board.restore(&w.header, w.totals)
+	if err := v.file.Announce(); err != nil {
+		return err
+	}
+	if w.goLive(); !stored {
+		return w.leaveFile()
+	}
+	// Past the log there may be holes, in a copy of the file, or blocks whose write
+	// failed. Only now, since a reader that is replaying it may fault, and tries
+	// again only if the epoch has changed.
+	return w.trim()
+}
+
+// stored reports whether a sync can be believed for a range of the log. It cannot
+// if an earlier one failed, of which its writer may have had no time to leave word.
+func (v *tableView) stored(from, to uint64) (bool, error) {
+	ok, err := v.mapping.Stored(v.span(from, to))
+	if errors.Is(err, errors.ErrUnsupported) {
+		v.redirty(from, to)
+		return true, nil
+	}
+	return ok, err
+}
+
+// leaveFile moves to a new file. Writing the records again would not do: on ext4,
+// blocks whose first write failed go on reading as zeros from the disk.
+func (w *writer) leaveFile() error {
+	if err := w.rewrite(context.Background(), w.header.Capacity, false); err != nil {
+		return named(w.view.path, fmt.Errorf(
+			"the disk failed to store the last writes, so the table must be copied, here or by a backup, before it takes more: %w", err))
+	}
+	return nil
+}
+
+// clearTail durably zeroes what follows the last good record. A stale record
+// there would come back to life once new ones had filled the gap before it.
+// It reports whether the disk takes writes there.
+func (w *writer) clearTail() (stored bool, err error) {
+	var zeros [blockSize]byte
+	for tail := w.core.log.Bytes[w.totals.end:w.room]; len(tail) > 0; {
+		n := min(len(tail), len(zeros))
+		if !bytes.Equal(tail[:n], zeros[:n]) {
+			clear(tail[:n])
+		}
+		tail = tail[n:]
+	}
+	if stored, err = w.tryLastBlock(); !stored {
+		return false, err
+	}
+	// Even if all was zeros: a recovery before this one may have been killed here.
+	return true, w.view.syncLog(w.totals.end, w.room)
+}
+
+// tryLastBlock makes sure of the block that the next record will share. If it is
+// all zeros, it reads back the same whether or not its write failed.
+func (w *writer) tryLastBlock() (stored bool, err error) {
+	const smallestBlock = 512
+	log, end := w.core.log.Bytes, w.totals.end
+	if end == w.header.Synced || end == w.room || !allZero(log[end&^(smallestBlock-1):end]) {
+		return true, nil
+	}
+	log[end] = 0xFF // to a replay, a write that was cut off
+	defer func() { log[end] = 0 }()
+	return w.view.stored(end, end+1)
+}
