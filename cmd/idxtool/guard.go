@@ -56,7 +56,8 @@ func checkOutput(path string, force bool, sources ...string) error {
 	}
 	info, err := os.Stat(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		if _, err := os.Stat(filepath.Dir(path)); err != nil {
+		dir, _ := filepath.Split(path) // Dir would resolve ".." before the symlinks
+		if _, err := os.Stat(dir + "."); err != nil {
 			return fmt.Errorf("cannot write %s: there is no directory %s", path, filepath.Dir(path))
 		}
 		return nil

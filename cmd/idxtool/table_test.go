@@ -1,0 +1,47 @@
+//go:build !wasm
+
+package main
+
+import (
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+	"runtime"
+	"testing"
+
+	"github.com/hashidx/hashidx/internal/intercept"
+)
+
+// The tool then says that nothing was changed, which must be true.
+func TestInterruptWhileATableOpens(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "x.idx")
+	run(t, 0, "old\t1\n", "build", "--mode", "table", path)
+	for _, args := range [][]string{{"put", path, "new", "2"}, {"delete", path, "old"}} {
+		ctx, interrupt := context.WithCancel(t.Context())
+		restore := intercept.Set(func(c intercept.Call, do func() error) error {
+			if c.Op == intercept.Map {
+				interrupt()
+			}
+			return do()
+		})
+		root := newRootCommand()
+		root.SetArgs(args)
+		err := root.ExecuteContext(ctx)
+		restore()
+		interrupt()
+		if got, _ := run(t, 0, "", "dump", "--format", "tsv", path); got != "old\t1\n" || !errors.Is(err, context.Canceled) {
+			t.Errorf("%s gave %v and left %q", args[0], err, got)
+		}
+	}
+}
+
+func TestOutputPathWithDotDotAfterASymlink(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("Windows resolves .. first")
+	}
+	dir := t.TempDir()
+	check(t, errors.Join(os.MkdirAll(dir+"/real/sub", 0o755), os.Mkdir(dir+"/real/out", 0o755), os.Symlink("real/sub", dir+"/link")))
+	run(t, 0, "k\tv\n", "build", dir+"/link/../out/x.idx")
+	run(t, 0, "", "get", dir+"/real/out/x.idx", "k")
+}
