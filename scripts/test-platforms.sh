@@ -6,7 +6,7 @@
 # Needs Debian's qemu-user, wine, wine64 and gcc-mingw-w64-x86-64, and Node.js 20.
 . "$(dirname "$0")/common.sh"
 
-[ $# -gt 0 ] || set -- linux/arm linux/arm64 linux/s390x windows/amd64 wasip1/wasm
+[ $# -gt 0 ] || set -- linux/386 linux/arm linux/arm64 linux/s390x windows/amd64 wasip1/wasm
 
 test_library() {
 	go test -short "$@" ./hash/... ./file/... ./index/... ./internal/...

@@ -1,0 +1,112 @@
+//go:build linux
+
+package systemtest
+
+import (
+	"fmt"
+	"os"
+	"runtime/debug"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index"
+)
+
+const mebibyte = 1 << 20
+
+// mayLimitAddresses is alone, with the collector left to the library to run.
+func mayLimitAddresses(t *testing.T) bool {
+	if !file.Revocable {
+		t.Skip("no addresses are held in reserve here")
+	}
+	if !alone(t, 0) {
+		return false
+	}
+	debug.SetGCPercent(-1)
+	return true
+}
+
+func addressesInUse(t *testing.T) (pages int64) {
+	text, err := os.ReadFile("/proc/self/statm")
+	must(t, err)
+	_, err = fmt.Sscan(string(text), &pages)
+	must(t, err)
+	return pages * int64(os.Getpagesize())
+}
+
+func limitAddresses(t *testing.T, spare int64) {
+	var old unix.Rlimit
+	must(t, unix.Getrlimit(unix.RLIMIT_AS, &old))
+	must(t, unix.Setrlimit(unix.RLIMIT_AS, &unix.Rlimit{Cur: uint64(addressesInUse(t) + spare), Max: old.Max}))
+	t.Cleanup(func() { must(t, unix.Setrlimit(unix.RLIMIT_AS, &unix.Rlimit{Cur: old.Max, Max: old.Max})) })
+}
+
+// Large sizes keep the tests clear of what the runtime and its threads take.
+const tableSize = 8192 * mebibyte
+
+// largeTable returns a table of one key, whose file has much room after the log.
+func largeTable(t *testing.T) string {
+	path := t.TempDir() + "/t.idx"
+	must(t, fill(path, 0, 1))
+	must(t, os.Truncate(path, tableSize))
+	return path
+}
+
+func TestTableFitsALimitOnAddresses(t *testing.T) {
+	if !mayLimitAddresses(t) {
+		return
+	}
+	path := largeTable(t)
+	limitAddresses(t, tableSize/2)
+	_, err := index.Open(path, nil)
+	wantErr(t, err, unix.ENOMEM, "ulimit -v")
+
+	for _, spare := range []int64{tableSize + tableSize/10, 5 * tableSize} {
+		limitAddresses(t, spare)
+		before := addressesInUse(t)
+		if r := open(t, path); r.Len() != 1 || addressesInUse(t)-before > 2*tableSize {
+			t.Errorf("%d keys take %d MiB", r.Len(), (addressesInUse(t)-before)/mebibyte)
+		}
+	}
+}
+
+func TestClosedTablesGiveAddressesBack(t *testing.T) {
+	if !mayLimitAddresses(t) {
+		return
+	}
+	path := largeTable(t)
+	before := addressesInUse(t)
+	limitAddresses(t, 12*tableSize)
+	var kept []*index.Table
+	for range 20 {
+		table, err := index.OpenTable(path, nil)
+		must(t, err)
+		must(t, table.Close())
+		if kept = append(kept, table); addressesInUse(t)-before > 5*tableSize {
+			t.Fatalf("%d closed tables take %d MiB", len(kept), (addressesInUse(t)-before)/mebibyte)
+		}
+	}
+	for deadline := time.Now().Add(10 * time.Second); addressesInUse(t)-before > tableSize; time.Sleep(time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatal("the last table's addresses did not come back")
+		}
+	}
+	wantErr(t, kept[0].Sync(), index.ErrClosed, "")
+}
+
+func TestMappingCollectsWhenAddressesRunOut(t *testing.T) {
+	if !mayLimitAddresses(t) {
+		return
+	}
+	path := largeTable(t)
+	r, err := index.Open(path, nil)
+	must(t, err)
+	must(t, r.Close()) // with no limit yet, nothing hurries the collector
+	limitAddresses(t, tableSize/2)
+	if r := open(t, path); r.Len() != 1 {
+		t.Errorf("there are %d keys", r.Len())
+	}
+}

@@ -1,0 +1,131 @@
+//go:build linux
+
+package systemtest
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"strconv"
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/hashidx/hashidx/index"
+)
+
+// runReadLock takes a read lock as a backup program might, by the given command
+// and of the given length.
+func runReadLock(args []string) error {
+	fd, err := unix.Open(args[0], unix.O_RDONLY, 0)
+	command, _ := strconv.Atoi(args[1])
+	length, _ := strconv.ParseInt(args[2], 10, 64)
+	return errors.Join(err, unix.FcntlFlock(uintptr(fd), command, &unix.Flock_t{Type: unix.F_RDLCK, Len: length}))
+}
+
+func readLock(t *testing.T, path string, command, length int) *process {
+	return startRole(t, "read lock", path, strconv.Itoa(command), strconv.Itoa(length))
+}
+
+// spoilSlots puts back the slots of an earlier moment, as a power cut might.
+func spoilSlots(t *testing.T, path string, work func()) {
+	old, err := os.ReadFile(path)
+	must(t, err)
+	work()
+	f, err := os.OpenFile(path, os.O_WRONLY, 0)
+	must(t, err)
+	const slots, logStart = 8448, 12288 // of a table of the first capacity
+	_, err = f.WriteAt(old[slots:logStart], slots)
+	must(t, errors.Join(err, f.Close()))
+}
+
+func TestReadLockIsNoWriter(t *testing.T) {
+	path := t.TempDir() + "/t.idx"
+	table := create(t, path, 0)
+	spoilSlots(t, path, func() {
+		must(t, errors.Join(putRange(table, 0, 100), table.Sync()))
+		abandon(t, table)
+	})
+	for _, lock := range [][2]int{{unix.F_SETLK, 0}, {unix.F_OFD_SETLK, 1}, {unix.F_OFD_SETLK, 0}} {
+		holder := readLock(t, path, lock[0], lock[1])
+		expectFile(t, path, 100)
+		if lock[0] == unix.F_SETLK {
+			_, err := index.OpenTable(path, nil)
+			wantErr(t, err, index.ErrLocked, fmt.Sprintf("process %d", holder.cmd.Process.Pid))
+			_, err = index.Salvage(t.Context(), path, path+".new")
+			must(t, err)
+		}
+		holder.kill()
+	}
+}
+
+func TestReadLockHidesNoWriter(t *testing.T) {
+	path := t.TempDir() + "/t.idx"
+	table := create(t, path, 0)
+	must(t, putRange(table, 0, 1))
+	readLock(t, path, unix.F_SETLK, 0)
+	readLock(t, path, unix.F_OFD_SETLK, 0)
+	r := open(t, path)
+	must(t, putRange(table, 1, 2))
+	expect(t, r, 2)
+}
+
+const firstRelease = "a5a26dc"
+
+// buildPeer builds testdata/peer.go with the library of the first release.
+func buildPeer(t *testing.T) string {
+	if testing.Short() {
+		t.Skip("builds the first release")
+	}
+	dir := t.TempDir()
+	setUp(t, "git", "-C", "../..", "archive", "-o", dir+"/release.tar", firstRelease, "go.mod", "go.sum", "file", "hash", "index", "internal")
+	setUp(t, "tar", "-C", dir, "-xf", dir+"/release.tar")
+	setUp(t, "cp", "testdata/peer.go", dir)
+	setUp(t, "go", "-C", dir, "list", "-deps", "./index") // fetches what it needs
+	if out, err := exec.Command("go", "-C", dir, "build", "-o", "peer", "peer.go").CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, out)
+	}
+	return dir + "/peer"
+}
+
+func (p *process) ask(request, want string) {
+	p.t.Helper()
+	_, err := fmt.Fprintln(p.in, request)
+	must(p.t, err)
+	p.expect(want)
+}
+
+func TestBesideTheFirstRelease(t *testing.T) {
+	program, path := buildPeer(t), t.TempDir()+"/t.idx"
+	peer := start(t, exec.Command(program, path))
+
+	table := create(t, path, 0)
+	must(t, putRange(table, 0, 1))
+	peer.ask("write", "locked")
+	peer.ask("read", "1 <nil>")
+	for _, keys := range []int{2, 300} { // in place, and in a new file
+		must(t, putRange(table, 0, keys))
+		peer.ask("verify", fmt.Sprint(keys, " <nil>"))
+	}
+	must(t, table.Close())
+	peer.ask("verify", "300 <nil>")
+
+	// The release takes over a table that today's writer left unclean.
+	table, err := index.OpenTable(path, nil)
+	must(t, err)
+	must(t, putRange(table, 300, 301))
+	abandon(t, table)
+	peer.ask("write", "301 <nil>")
+	_, err = index.OpenTable(path, nil)
+	wantErr(t, err, index.ErrLocked, "another writer")
+	wantErr(t, build(t, path, 1), index.ErrLocked, "")
+	r := open(t, path)
+	for _, keys := range []int{302, 600} {
+		peer.ask(fmt.Sprint("fill ", keys), "<nil>")
+		expect(t, r, keys)
+	}
+	peer.kill()
+	must(t, fill(path, 600, 601))
+	expect(t, r, 601)
+}
