@@ -149,7 +149,7 @@ func (d dir) readLink(name string) (target string, ok bool) {
 	var buf [4096]byte // PATH_MAX, or more
 	var n int
 	err := d.at(func(at int) (err error) {
-		n, err = unix.Readlinkat(at, d.arg(name), buf[:])
+		n, err = d.readLinkAt(at, name, buf[:])
 		return err
 	})
 	if err != nil {
