@@ -51,15 +51,19 @@ func salvageTable(ctx context.Context, f *file.File, m *file.Mapping, dst string
 	})
 }
 
-// checkNoWriter fails if a writer has the file, or has resized it since it was
+// checkNoWriter fails if a writer has the file, or has changed it since it was
 // mapped whole. Its half-written records and its cuts would look like damage.
 func (v *tableView) checkNoWriter() error {
-	announced, err := v.file.Announced()
+	announced, err := v.hasWriter()
+	if err != nil {
+		return err
+	}
+	h, err := readTableHeader(v.file, v.path)
 	if err != nil {
 		return err
 	}
 	size, err := v.file.Size()
-	if err == nil && (announced || size != int64(len(v.data))) {
+	if err == nil && (announced || h != v.header || size != int64(len(v.data))) {
 		err = named(v.path, ErrLocked)
 	}
 	return err

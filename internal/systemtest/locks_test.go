@@ -35,7 +35,7 @@ func spoilSlots(t *testing.T, path string, work func()) {
 	work()
 	f, err := os.OpenFile(path, os.O_WRONLY, 0)
 	must(t, err)
-	const slots, logStart = 8448, 12288 // of a table of the first capacity
+	const slots, logStart = 8448, 12288 // larger tables have more slots than these
 	_, err = f.WriteAt(old[slots:logStart], slots)
 	must(t, errors.Join(err, f.Close()))
 }
@@ -53,9 +53,9 @@ func TestReadLockIsNoWriter(t *testing.T) {
 		if lock[0] == unix.F_SETLK {
 			_, err := index.OpenTable(path, nil)
 			wantErr(t, err, index.ErrLocked, fmt.Sprintf("process %d", holder.cmd.Process.Pid))
-			_, err = index.Salvage(t.Context(), path, path+".new")
-			must(t, err)
 		}
+		_, err := index.Salvage(t.Context(), path, path+".new")
+		must(t, err)
 		holder.kill()
 	}
 }
@@ -125,7 +125,13 @@ func TestBesideTheFirstRelease(t *testing.T) {
 		peer.ask(fmt.Sprint("fill ", keys), "<nil>")
 		expect(t, r, keys)
 	}
-	peer.kill()
-	must(t, fill(path, 600, 601))
-	expect(t, r, 601)
+	spoilSlots(t, path, func() {
+		peer.ask("fill 900", "<nil>")
+		peer.kill()
+	})
+	holder := readLock(t, path, unix.F_SETLK, 0)
+	expectFile(t, path, 900)
+	holder.kill()
+	must(t, fill(path, 900, 901))
+	expect(t, r, 901)
 }
