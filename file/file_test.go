@@ -12,6 +12,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 	"unsafe"
 
 	"github.com/hashidx/hashidx/file"
@@ -160,20 +161,34 @@ func TestStored(t *testing.T) {
 }
 
 // Lookups go without a pin wherever Revocable says so, and read slots atomically.
-// Under the race detector such a fault would end the process.
+// Under the race detector a fault in the middle of such a read would end the process.
 func TestRevocableKeepsItsWord(t *testing.T) {
-	m, err := file.Memory(1 << 16)
-	check(t, err, nil)
-	word := (*atomic.Uint64)(unsafe.Pointer(&m.Bytes()[0]))
-	check(t, errors.Join(m.Revoke(), m.Revoke(), m.Close()), nil)
 	if !file.Revocable {
 		t.Skip("lookups hold a pin here")
 	}
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if runtime.KeepAlive(m); recover() == nil {
-			t.Error("a revoked mapping was read")
+	if os.Getenv("HASHIDX_TEST_EMULATED") != "" {
+		t.Skip("qemu is not to be trusted with faults")
+	}
+	for range 100 {
+		m, err := file.Memory(1 << 16)
+		check(t, err, nil)
+		word := (*atomic.Uint64)(unsafe.Pointer(&m.Bytes()[0]))
+		reading, faulted := make(chan struct{}), make(chan bool)
+		go func() {
+			debug.SetPanicOnFault(true)
+			defer func() { faulted <- recover() != nil }()
+			close(reading)
+			for deadline := time.Now().Add(10 * time.Second); time.Now().Before(deadline); {
+				for range 10_000 {
+					word.Load()
+				}
+			}
+		}()
+		<-reading
+		time.Sleep(100 * time.Microsecond)
+		if check(t, errors.Join(m.Revoke(), m.Revoke(), m.Close()), nil); !<-faulted {
+			t.Fatal("a revoked mapping can still be read")
 		}
-	}()
-	t.Log(word.Load())
+		runtime.KeepAlive(m)
+	}
 }

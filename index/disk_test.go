@@ -159,14 +159,19 @@ func (d *disk) sync(c intercept.Call) error {
 	return nil
 }
 
-// lose marks some sectors of a range clean. It spares the slots: recovery stores
+// lose marks the last sectors of a range clean. It spares the slots: recovery stores
 // to all of them, which cannot be seen here when it stores what they held.
 func (n *inode) lose(t fataler, rng *rand.Rand, from, to int64) {
 	now := n.observe(t)
-	logOffset := logOffsetOf(now)
-	for at := int(from) / sectorSize * sectorSize; int64(at) < min(to, int64(len(now))); at += sectorSize {
-		if (at < boardOffset || at >= logOffset) && rng.IntN(2) == 0 {
+	logOffset, end := logOffsetOf(now), int(min(to, int64(len(now))))
+	first := end - sectorSize - rng.IntN(2)*rng.IntN(end+1) // of the log, often just the last sector
+	for at := int(from) / sectorSize * sectorSize; at < end; at += sectorSize {
+		if at < boardOffset || at >= logOffset && at >= first {
 			n.lost[at] = lostSector{sectorAt(now, at), at >= logOffset && int64(at) >= from && allZero(sectorAt(n.durable, at))}
+			// A write that fails may also spoil a header that it was to replace.
+			if at < min(boardOffset, len(n.durable)) && !bytes.Equal(sectorAt(now, at), sectorAt(n.durable, at)) {
+				n.durable[at+headerSize/2] ^= 1 + byte(rng.IntN(255))
+			}
 		}
 	}
 }

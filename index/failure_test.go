@@ -169,13 +169,15 @@ func TestFailedAutomaticCompactionFailsNoWrite(t *testing.T) {
 func TestFailureAfterAnAutomaticRenameStopsWrites(t *testing.T) {
 	table, err := Create(tempPath(t), nil)
 	must(t, err)
+	renamed := false
 	defer intercept.Set(func(c intercept.Call, do func() error) error {
 		if c.Op == intercept.SyncDir {
+			renamed = true
 			return errInjected
 		}
 		return do()
 	})()
-	for i := 0; i < 30 && err == nil; i++ {
+	for i := 0; i < 30 && !renamed; i++ {
 		err = table.Put(nil, make([]byte, 100<<10))
 	}
 	wantErr(t, err, errInjected)

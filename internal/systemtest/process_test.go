@@ -29,6 +29,10 @@ var roles = map[string]func(args []string) error{
 }
 
 func TestMain(m *testing.M) {
+	if os.Getenv("HASHIDX_TEST_EMULATED") != "" {
+		fmt.Println("skipped: these tests are of the kernel, and an emulator stands in its way")
+		return
+	}
 	role := os.Getenv(roleVariable)
 	if role == "" {
 		os.Exit(m.Run())
@@ -38,9 +42,6 @@ func TestMain(m *testing.M) {
 }
 
 func self(t *testing.T, variable string, args ...string) *exec.Cmd {
-	if os.Getenv("HASHIDX_TEST_EMULATED") != "" {
-		t.Skip("an emulated binary cannot start itself")
-	}
 	path, err := os.Executable()
 	must(t, err)
 	cmd := exec.Command(path, args...)

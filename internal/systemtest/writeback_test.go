@@ -23,12 +23,11 @@ func newThinDisk(t *testing.T) *thinDisk {
 	d := &thinDisk{image: pool + "/image", filler: pool + "/filler"}
 	setUp(t, "mkfs.ext4", "-q", "-b", "4096", d.image, "32M")
 	setUp(t, "fallocate", "-l", "32M", d.image)
-	dir := mount(t, "-o", "loop", d.image)
-	d.table = dir + "/t.idx"
+	d.table = mount(t, "-o", "loop", d.image) + "/t.idx"
 	table := create(t, d.table, 2000)
 	must(t, errors.Join(putRange(table, 0, 100), table.Close()))
-	setUp(t, "sync", "-f", dir)
-	setUp(t, "fstrim", dir)
+	d.remount(t) // so that no free block is set aside
+	setUp(t, "fstrim", filepath.Dir(d.table))
 	return d
 }
 
@@ -92,7 +91,15 @@ func TestSyncAfterAFailedSyncOfZeros(t *testing.T) {
 		return
 	}
 	d := newThinDisk(t)
-	table, err := d.failSync(func(table *index.Table) error { return table.Put(key(100), make([]byte, 1<<20)) })
+	f, err := os.Open(d.table)
+	must(t, err)
+	before, err := f.Stat()
+	must(t, err)
+	table, err := d.failSync(func(table *index.Table) error {
+		// The start of the record goes first and alone, to a block that the disk has.
+		return errors.Join(table.Put(key(100), make([]byte, 20_000)),
+			unix.SyncFileRange(int(f.Fd()), 0, before.Size(), unix.SYNC_FILE_RANGE_WRITE_AND_WAIT), f.Close())
+	})
 	if must(t, err); table.Close() == nil {
 		t.Error("Close hid the failure")
 	}
