@@ -10,9 +10,4 @@ require (
 	golang.org/x/text v0.45.0
 )
 
-require (
-	github.com/cespare/xxhash/v2 v2.3.0 // indirect
-	github.com/edsrzf/mmap-go v1.2.0 // indirect
-)
-
 replace github.com/hashidx/hashidx => ..

@@ -20,8 +20,9 @@ import (
 // Abort: most of its memory is outside the heap, where the collector and
 // GOMEMLIMIT do not count it.
 type Builder struct {
-	path string
-	opts BuildOptions
+	path  string
+	place file.Place // of path, whatever the working directory is by Finish
+	opts  BuildOptions
 
 	mu      sync.Mutex   // guards the rest
 	spool   *spool.Spool // nil once ended
@@ -36,12 +37,16 @@ func NewBuilder(path string, opts *BuildOptions) (*Builder, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := checkNoWriter(path); err != nil {
+	if err := checkNoWriter(file.At(path)); err != nil {
 		return nil, err // early, before the caller has read all its input
 	}
-	b := &Builder{path: path, opts: o}
-	if err := b.startSpool(o.Memory / 2); err != nil {
+	place, err := file.Anchor(path)
+	if err != nil {
 		return nil, err
+	}
+	b := &Builder{path: path, place: place, opts: o}
+	if err := b.startSpool(o.Memory / 2); err != nil {
+		return nil, errors.Join(err, place.Close())
 	}
 	return b, nil
 }
@@ -54,7 +59,7 @@ func (b *Builder) preamble() preamble {
 }
 
 func (b *Builder) startSpool(budget int64) error {
-	scratch, err := file.Scratch(b.path)
+	scratch, err := b.place.Scratch()
 	if err != nil {
 		return err
 	}
@@ -135,7 +140,7 @@ func (b *Builder) Abort() error {
 func (b *Builder) end() error {
 	b.spool.Discard()
 	b.spool = nil
-	return b.scratch.Close()
+	return errors.Join(b.scratch.Close(), b.place.Close())
 }
 
 // recount takes the census again without duplicates, or reports the first of
@@ -213,7 +218,7 @@ func (b *Builder) finishTable(ctx context.Context) error {
 		}
 		h.Capacity = keys
 	}
-	return writeTable(b.path, h, func(add func(key, value []byte) error) error {
+	return writeTable(b.place, h, func(add func(key, value []byte) error) error {
 		return eachGroup(ctx, b, partitionBits(&b.census, 1),
 			func(*struct{}, *spool.Group, groupRange) error { return nil },
 			func(_ *struct{}, g *spool.Group) (err error) {

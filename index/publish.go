@@ -43,7 +43,7 @@ func takePath(f *file.File) error {
 		// This file system has only the plain rename.
 	case errors.Is(err, ErrNotIndex), errors.Is(err, ErrKind):
 	case errors.Is(err, ErrCorrupt), errors.Is(err, ErrVersion), errors.Is(err, fs.ErrPermission):
-		if err := checkNoWriterAt(f.Place()); err != nil {
+		if err := checkNoWriter(f.Place()); err != nil {
 			return err
 		}
 	default:
@@ -67,10 +67,8 @@ func warnReaders(f *file.File) error {
 	return errors.Join(v.guarded(func() error { boardOf(v.data).warnOfMove(); return nil }), m.Close())
 }
 
-// checkNoWriter returns ErrLocked if a writer is seen to have the file at path.
-func checkNoWriter(path string) error { return checkNoWriterAt(file.At(path)) }
-
-func checkNoWriterAt(at file.Place) error {
+// checkNoWriter returns ErrLocked if a writer is seen to have a file.
+func checkNoWriter(at file.Place) error {
 	f, err := at.Open()
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) {
 		return nil

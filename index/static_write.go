@@ -31,7 +31,7 @@ func (b *Builder) writeStatic(ctx context.Context, h staticHeader) error {
 	if !ok {
 		return named(b.path, ErrTooLarge)
 	}
-	f, err := file.CreateTemp(b.path)
+	f, err := b.place.CreateTemp()
 	if err != nil {
 		return err
 	}

@@ -1,13 +1,17 @@
 package index
 
-import "context"
+import (
+	"context"
+
+	"github.com/hashidx/hashidx/file"
+)
 
 // Backup writes a compacted copy of the table as it is at one moment, replacing
 // whatever is at path. Writes go on meanwhile, and a read-only handle will do.
 func (t *Table) Backup(ctx context.Context, path string) error {
 	return t.export(ctx, path, func(s *snapshot) error {
 		h := &s.view.header
-		return writeTable(path, newTableHeader(h.Preamble.family(), 0, h.Capacity, h.AutoGrow), s.source(ctx))
+		return writeTable(file.At(path), newTableHeader(h.Preamble.family(), 0, h.Capacity, h.AutoGrow), s.source(ctx))
 	})
 }
 

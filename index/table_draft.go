@@ -44,9 +44,9 @@ func (h *tableHeader) crowded(steps uint64) bool {
 
 var errCrowded = errors.New("a run is far too long")
 
-// writeTable publishes a new table at path.
-func writeTable(path string, h tableHeader, records source) error {
-	f, _, err := draftTable(file.At(path), h, records)
+// writeTable publishes a new table.
+func writeTable(at file.Place, h tableHeader, records source) error {
+	f, _, err := draftTable(at, h, records)
 	if err != nil {
 		return err
 	}

@@ -47,7 +47,7 @@ func salvageTable(ctx context.Context, f *file.File, m *file.Mapping, dst string
 			return err
 		}
 		report.Keys = int64(t.keys)
-		return writeTable(dst, newTableHeader(h.Preamble.family(), 0, max(h.Capacity, t.keys), h.AutoGrow), s.source(ctx))
+		return writeTable(file.At(dst), newTableHeader(h.Preamble.family(), 0, max(h.Capacity, t.keys), h.AutoGrow), s.source(ctx))
 	})
 }
 

@@ -28,7 +28,7 @@ func (s *snapshot) stats(stats *Stats) error {
 	if err != nil {
 		return err
 	}
-	announced, err := v.file.Announced()
+	announced, err := v.hasWriter()
 	if err != nil {
 		return err
 	}

@@ -36,6 +36,6 @@ output=$(./user "$tmp/static.idx" "$tmp/new.idx")
 [ "$output" = "green yellow" ] || fail "the program printed \"$output\", not \"green yellow\""
 
 linked=$(go version -m user | awk -v self="$module" '$1 == "dep" && $2 != self { print $2 }' | xargs)
-allowed="github.com/cespare/xxhash/v2 golang.org/x/sys"
+allowed="golang.org/x/sys"
 [ "$linked" = "$allowed" ] || fail "a program that imports index links $linked; want $allowed"
 echo "links only $linked"

@@ -113,6 +113,18 @@ func TestHandlesOutlastTheWorkingDirectory(t *testing.T) {
 	}
 }
 
+func TestBuilderOutlastsTheWorkingDirectory(t *testing.T) {
+	for _, kind := range []index.Kind{index.KindStatic, index.KindTable} {
+		dir := t.TempDir()
+		t.Chdir(dir)
+		b, err := index.NewBuilder("x.idx", &index.BuildOptions{Kind: kind})
+		must(t, err)
+		t.Chdir(t.TempDir())
+		must(t, errors.Join(b.Add(key(0), value(0)), b.Finish(t.Context())))
+		expectFile(t, dir+"/x.idx", 1)
+	}
+}
+
 func TestPathsLeakNoDescriptors(t *testing.T) {
 	t.Chdir(t.TempDir())
 	must(t, errors.Join(os.Symlink("s.idx", "link"), os.Symlink("missing/x", "dangling"), os.Symlink("loop", "loop"), build(t, "link", 1)))
