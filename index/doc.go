@@ -16,7 +16,7 @@ package index
 //   view       one mapping of one file; a handle moves from view to view
 //   pin        a call's hold on a view, which keeps it mapped
 //
-// In a static index (static*.go):
+// In a static index:
 //
 //   partition  the keys that share the top bits of their hash
 //   bucket     a few keys of a partition, with one pilot
@@ -28,7 +28,7 @@ package index
 //   extent     where a packed bucket starts and ends
 //   block      4 KiB of the file, with one checksum
 //
-// In a table (table*.go):
+// In a table:
 //
 //   log        every put and delete, in order; the slots derive from it
 //   home       the slot at which the search for a key starts

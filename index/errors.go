@@ -3,31 +3,33 @@ package index
 import (
 	"errors"
 	"fmt"
+
+	"github.com/hashidx/hashidx/index/internal/errs"
 )
 
 // Errors to test for with [errors.Is].
 var (
 	// ErrNotIndex means that the file is not an index.
-	ErrNotIndex = errors.New("not a hashidx file")
+	ErrNotIndex = errs.ErrNotIndex
 	// ErrKind means a table where a static index is needed, or the reverse.
-	ErrKind = errors.New("wrong kind of index")
+	ErrKind = errs.ErrKind
 	// ErrVersion means that the file needs a later release.
-	ErrVersion = errors.New("unsupported format version")
+	ErrVersion = errs.ErrVersion
 	// ErrCorrupt means damage. A [*CorruptError] says where.
-	ErrCorrupt = errors.New("index is damaged")
+	ErrCorrupt = errs.ErrCorrupt
 	// ErrFull means that a table of fixed capacity has no room for a new key.
-	ErrFull = errors.New("table is full")
+	ErrFull = errs.ErrFull
 	// ErrLocked means that another handle has the table open for writing.
-	ErrLocked = errors.New("table is locked by another writer")
+	ErrLocked = errs.ErrLocked
 	// ErrClosed means that the handle is closed, or the builder has ended.
-	ErrClosed = errors.New("index is closed")
+	ErrClosed = errs.ErrClosed
 	// ErrReadOnly means a write to a table that was opened read-only.
-	ErrReadOnly = errors.New("table is open read-only")
+	ErrReadOnly = errs.ErrReadOnly
 	// ErrDuplicateKey means that a builder was given a key twice. A
 	// [*DuplicateKeyError] says which.
-	ErrDuplicateKey = errors.New("duplicate key")
+	ErrDuplicateKey = errs.ErrDuplicateKey
 	// ErrTooLarge means that a key, a value or a file is beyond a limit.
-	ErrTooLarge = errors.New("too large")
+	ErrTooLarge = errs.ErrTooLarge
 )
 
 // CorruptError locates damage. It matches [ErrCorrupt].
@@ -38,19 +40,14 @@ type CorruptError struct {
 }
 
 func (e *CorruptError) Error() string {
-	msg := fmt.Sprintf("damaged %s at offset %d (%d bytes): %s",
-		e.Region.Name, e.Region.Offset, e.Region.Bytes, e.Reason)
-	if e.Path == "" {
-		return msg
-	}
-	return e.Path + ": " + msg
+	return errs.Damage{Path: e.Path, Region: e.Region.Name, Offset: e.Region.Offset, Bytes: e.Region.Bytes, Reason: e.Reason}.Error()
 }
 
 // Unwrap returns [ErrCorrupt].
 func (e *CorruptError) Unwrap() error { return ErrCorrupt }
 
-func corrupt(path, region string, offset, bytes uint64, reason string) error {
-	return &CorruptError{path, Region{region, int64(offset), int64(bytes)}, reason}
+func init() {
+	errs.Export = func(d errs.Damage) error { return &CorruptError{d.Path, Region{d.Region, d.Offset, d.Bytes}, d.Reason} }
 }
 
 // DuplicateKeyError names the first key that a builder was given twice. It
@@ -68,49 +65,4 @@ func (e *DuplicateKeyError) Error() string {
 // Unwrap returns [ErrDuplicateKey].
 func (e *DuplicateKeyError) Unwrap() error { return ErrDuplicateKey }
 
-// errLockedBy turns an error that matches file.ErrLocked into one that matches
-// ErrLocked, and keeps what it says of the holder.
-func errLockedBy(err error) error {
-	if cause := errors.Unwrap(err); errors.Unwrap(cause) != nil {
-		return foreignLockError{cause}
-	}
-	return ErrLocked
-}
-
-type foreignLockError struct{ cause error }
-
-func (e foreignLockError) Error() string { return "table is " + e.cause.Error() }
-func (foreignLockError) Unwrap() error   { return ErrLocked }
-
-func cutShort(path, region string, size, want uint64) error {
-	return corrupt(path, region, size, want-size, "the file is cut short")
-}
-
-// named puts the path, if there is one, before an error.
-func named(path string, err error) error {
-	if path == "" || err == nil {
-		return err
-	}
-	return fmt.Errorf("%s: %w", path, err)
-}
-
-// findings are the places of damage that Verify has met.
-type findings []error
-
-const maxFindings = 100
-
-// add notes err, if any, and reports whether there is room for more.
-func (f *findings) add(err error) bool {
-	if err != nil && len(*f) < maxFindings {
-		*f = append(*f, err)
-	}
-	return len(*f) < maxFindings
-}
-
-func (f findings) err() error { return errors.Join(f...) }
-
 var errNoCallback = errors.New("GetMany needs a function to call")
-
-func errFull(path string, keys, capacity uint64) error {
-	return named(path, fmt.Errorf("%w: %d keys do not fit in a capacity of %d", ErrFull, keys, capacity))
-}

@@ -6,18 +6,10 @@ import (
 	"os"
 	"testing"
 
-	"github.com/hashidx/hashidx/file"
+	. "github.com/hashidx/hashidx/index/internal/indextest"
 )
 
 var large = flag.Bool("large", false, "run the tests that write files past 4 GiB")
-
-// zeros returns n bytes that take no memory until written.
-func zeros(t *testing.T, n int64) []byte {
-	m, err := file.Memory(n)
-	must(t, err)
-	t.Cleanup(func() { must(t, m.Close()) })
-	return m.Bytes()
-}
 
 // Five values at or near the limit put a record across each of the 2 GiB and
 // 4 GiB marks, and small ones beyond them.
@@ -25,8 +17,8 @@ func TestRecordsPast4GiB(t *testing.T) {
 	if !*large {
 		t.Skip("needs -large, and 10 GiB of disk")
 	}
-	skipSyncs(t)
-	buf := zeros(t, MaxValueSize)
+	SkipSyncs(t)
+	buf := Zeros(t, MaxValueSize)
 	value := func(i byte) []byte {
 		v := buf[:100]
 		if i%2 == 0 {
@@ -39,12 +31,12 @@ func TestRecordsPast4GiB(t *testing.T) {
 	}
 	fill := func(put func(key, value []byte) error) {
 		for i := range byte(10) {
-			must(t, put([]byte{i}, value(i)))
+			Must(t, put([]byte{i}, value(i)))
 		}
 	}
 	check := func(path string) {
 		r, err := Open(path, nil)
-		must(t, err)
+		Must(t, err)
 		for i := range byte(10) {
 			same := false
 			_, err := r.View([]byte{i}, func(v []byte) error { same = bytes.Equal(v, value(i)); return nil })
@@ -52,21 +44,21 @@ func TestRecordsPast4GiB(t *testing.T) {
 				t.Errorf("value %d is wrong: %v", i, err)
 			}
 		}
-		must(t, r.Verify(t.Context()))
-		must(t, r.Close())
-		must(t, os.Remove(path))
+		Must(t, r.Verify(t.Context()))
+		Must(t, r.Close())
+		Must(t, os.Remove(path))
 	}
 
-	path := tempPath(t)
+	path := TempPath(t)
 	b, err := NewBuilder(path, nil)
-	must(t, err)
+	Must(t, err)
 	fill(b.Add)
-	must(t, b.Finish(t.Context()))
+	Must(t, b.Finish(t.Context()))
 	check(path)
 
 	table, err := Create(path, nil)
-	must(t, err)
+	Must(t, err)
 	fill(table.Put)
-	abandon(t, table)
-	check(path)
+	check(path) // unclean, beside its writer
+	Must(t, table.Close())
 }

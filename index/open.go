@@ -1,69 +1,38 @@
 package index
 
 import (
-	"errors"
-	"fmt"
-
 	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/format"
+	"github.com/hashidx/hashidx/index/internal/static"
 )
 
 // Open opens an index of either kind for reading. It needs no write access and
 // changes nothing, and a table may have a writer meanwhile.
 func Open(path string, opts *Options) (Reader, error) {
-	o, err := opts.resolve()
+	f, kind, o, err := openFile(path, opts, format.AnyKind)
 	if err != nil {
 		return nil, err
 	}
-	f, kind, err := openFile(file.Place.Open, file.At(path), "")
-	if err != nil {
-		return nil, err
+	if kind == format.Static {
+		s := new(Static)
+		return opened[Reader](s, s.inner.OpenFile(f, o.forStatic()))
 	}
-	// Each case returns a plain nil, not a nil pointer inside an interface.
-	if kind == KindStatic {
-		s, err := newStatic(f, o)
-		if err != nil {
-			return nil, err
-		}
-		return s, nil
-	}
-	t, err := newTableReader(f, o)
-	if err != nil {
-		return nil, err
-	}
-	return t, nil
+	t := new(Table)
+	return opened[Reader](t, t.inner.OpenReader(f, o.forTable()))
 }
 
-// openFile opens a file and checks that it is an index, of the wanted kind if
-// one is given.
-func openFile(open func(file.Place) (*file.File, error), at file.Place, want Kind) (*file.File, Kind, error) {
-	path := at.Name()
-	f, err := open(at)
-	if errors.Is(err, file.ErrNotRegular) {
-		err = named(path, fmt.Errorf("%w: it is a directory or a special file", ErrNotIndex))
+// openFile checks the options, and opens an index of the wanted kind for reading.
+func openFile(path string, opts *Options, want format.Kind) (f *file.File, kind format.Kind, o Options, err error) {
+	if o, err = opts.resolve(); err == nil {
+		f, kind, err = format.Open(file.At(path).Open, path, want, static.Size)
 	}
-	if err != nil {
-		return nil, "", err
-	}
-	var kind Kind
-	size, err := f.Size()
-	if err == nil {
-		kind, _, err = identify(f, size, path)
-	}
-	if err == nil && want != "" {
-		err = checkKind(path, kind, want)
-	}
-	if err != nil {
-		return nil, "", errors.Join(err, f.Close())
-	}
-	return f, kind, nil
+	return f, kind, o, err
 }
 
-func checkKind(path string, kind, want Kind) error {
-	switch kind {
-	case want:
-		return nil
-	case KindStatic:
-		return named(path, fmt.Errorf("%w: it is a static index, and this needs a table", ErrKind))
+// opened returns a handle, or else a plain nil with the error.
+func opened[R Reader](r R, err error) (none R, _ error) {
+	if err != nil {
+		return none, err
 	}
-	return named(path, fmt.Errorf("%w: it is a table, and this needs a static index", ErrKind))
+	return r, nil
 }

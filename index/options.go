@@ -4,6 +4,10 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+
+	"github.com/hashidx/hashidx/index/internal/format"
+	"github.com/hashidx/hashidx/index/internal/static"
+	"github.com/hashidx/hashidx/index/internal/table"
 )
 
 // The longest key and value, in bytes. Longer ones get [ErrTooLarge].
@@ -115,6 +119,17 @@ func (o *Options) resolve() (Options, error) {
 	return r, cmp.Or(checkCapacity(r.Capacity), choose("hash", &r.Hash, families))
 }
 
+func (o *Options) forStatic() static.Options { return static.Options{SkipChecksums: o.SkipChecksums} }
+
+func (o *Options) forTable() table.Options {
+	return table.Options{
+		Capacity: uint64(o.Capacity), AutoGrow: o.AutoGrow, Family: familyOf(o.Hash),
+		ReadOnly: o.ReadOnly, SyncWrites: o.SyncWrites, NoAutoCompact: o.NoAutoCompact, SkipChecksums: o.SkipChecksums,
+	}
+}
+
+func familyOf(h HashFamily) format.Family { return format.Family(slices.Index(families, h)) }
+
 // resolve returns a checked copy of o with the defaults filled in.
 func (o *BuildOptions) resolve() (BuildOptions, error) {
 	r := *cmp.Or(o, &BuildOptions{})
@@ -124,9 +139,9 @@ func (o *BuildOptions) resolve() (BuildOptions, error) {
 		return r, fmt.Errorf("a memory budget of %d bytes is below the least, 1 MiB", r.Memory)
 	case r.Kind == KindTable && r.Scheme != "":
 		return r, fmt.Errorf("scheme %q is for a static index, not a table", r.Scheme)
-	case r.FormatVersion < 0 || r.FormatVersion > int(latestVersion(KindStatic)):
+	case r.FormatVersion < 0 || r.FormatVersion > int(format.LatestVersion(format.Static)):
 		return r, fmt.Errorf("unknown format version %d; choose 1 or 2", r.FormatVersion)
-	case r.FormatVersion > int(latestVersion(r.Kind)):
+	case r.Kind == KindTable && r.FormatVersion > int(format.LatestVersion(format.Table)):
 		return r, fmt.Errorf("format version %d is for a static index; a table has only version 1", r.FormatVersion)
 	case r.Kind != KindTable && (r.Capacity != 0 || r.AutoGrow):
 		return r, fmt.Errorf("capacity and growth are for a table, not a %s index", KindStatic)
@@ -140,8 +155,8 @@ func (o *BuildOptions) resolve() (BuildOptions, error) {
 	)
 }
 
-// The first of each list is the default. A file stores a kind, a family and a
-// scheme as its position here, so only append.
+// The first of each list is the default. A position here is the number that files and
+// the inner packages use, so only append.
 var (
 	kinds    = []Kind{KindStatic, KindTable}
 	families = []HashFamily{HashXXH64, HashUniversal}
@@ -157,15 +172,12 @@ func choose[T ~string](what string, v *T, choices []T) error {
 	return nil
 }
 
-// maxCapacity keeps the slots of a table under 1 TiB.
-const maxCapacity = 1 << 36
-
 func checkCapacity(n int) error {
 	switch {
 	case n < 0:
 		return fmt.Errorf("capacity %d is negative", n)
-	case int64(n) > maxCapacity:
-		return fmt.Errorf("%w: a capacity of %d keys; the limit is %d", ErrTooLarge, n, int64(maxCapacity))
+	case int64(n) > table.MaxCapacity:
+		return fmt.Errorf("%w: a capacity of %d keys; the limit is %d", ErrTooLarge, n, int64(table.MaxCapacity))
 	}
 	return nil
 }

@@ -3,6 +3,8 @@ package index
 import (
 	"context"
 	"iter"
+
+	"github.com/hashidx/hashidx/index/internal/mapped"
 )
 
 // Reader is an open index of either kind: a [*Static] or a [*Table].
@@ -41,4 +43,10 @@ type Reader interface {
 // Entry is a key with its value.
 type Entry struct {
 	Key, Value []byte
+}
+
+func entriesFrom(entries iter.Seq2[mapped.Entry, error]) iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		entries(func(e mapped.Entry, err error) bool { return yield(Entry(e), err) })
+	}
 }

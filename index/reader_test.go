@@ -8,18 +8,21 @@ import (
 	"io/fs"
 	"os"
 	"runtime"
-	"runtime/debug"
 	"strconv"
 	"strings"
 	"sync"
 	"testing"
+
+	"github.com/hashidx/hashidx/index/internal/format"
+	. "github.com/hashidx/hashidx/index/internal/indextest"
+	"github.com/hashidx/hashidx/index/internal/quick"
 )
 
 func TestEmptyKeyEmptyValueAbsentKey(t *testing.T) {
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
-		want := pairs{"": "of the empty key", "empty": "", "\x00\t\n\xff": "\xff\n\x00"}
+		want := Pairs{"": "of the empty key", "empty": "", "\x00\t\n\xff": "\xff\n\x00"}
 		r := openReader(t, buildFile(t, want, opts))
-		expect(t, r, want)
+		Expect(t, r, want)
 		if value, _, _ := r.Get([]byte("empty")); value == nil {
 			t.Error("an empty value is nil")
 		}
@@ -33,11 +36,11 @@ func TestEmptyKeyEmptyValueAbsentKey(t *testing.T) {
 
 func TestCallbacks(t *testing.T) {
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
-		r, key, stop := openReader(t, buildFile(t, numbered(100), opts)), []byte("7"), errors.New("stop")
+		r, key, stop := openReader(t, buildFile(t, Numbered(100), opts)), []byte("7"), errors.New("stop")
 		_, err := r.View(key, func([]byte) error { return stop })
-		wantErr(t, err, stop)
+		WantErr(t, err, stop)
 		calls := 0
-		wantErr(t, r.GetMany([][]byte{key, key}, func(int, []byte) error { calls++; return stop }), stop)
+		WantErr(t, r.GetMany([][]byte{key, key}, func(int, []byte) error { calls++; return stop }), stop)
 		if calls != 1 {
 			t.Errorf("GetMany made %d calls", calls)
 		}
@@ -66,7 +69,7 @@ func TestCallbacks(t *testing.T) {
 
 func TestClosed(t *testing.T) {
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
-		path := buildFile(t, numbered(100), opts)
+		path := buildFile(t, Numbered(100), opts)
 		for range 50 {
 			r := openReader(t, path)
 			var started, done sync.WaitGroup
@@ -76,7 +79,7 @@ func TestClosed(t *testing.T) {
 					started.Done()
 					for {
 						value, _, getErr := r.Get([]byte("9"))
-						_, allErr := contents(r)
+						_, allErr := Contents(r)
 						if err := cmp.Or(getErr, allErr); errors.Is(err, ErrClosed) {
 							return
 						} else if err != nil || string(value) != "v81" {
@@ -88,15 +91,15 @@ func TestClosed(t *testing.T) {
 				})
 			}
 			started.Wait()
-			must(t, r.Close())
+			Must(t, r.Close())
 			done.Wait()
 
 			_, hasErr := r.Has(nil)
 			_, statsErr := r.Stats()
-			_, allErr := contents(r)
+			_, allErr := Contents(r)
 			manyErr := r.GetMany(nil, func(int, []byte) error { return nil })
 			for _, err := range []error{hasErr, statsErr, allErr, manyErr, r.Verify(t.Context())} {
-				wantErr(t, err, ErrClosed)
+				WantErr(t, err, ErrClosed)
 			}
 		}
 	})
@@ -107,25 +110,25 @@ func TestNothingLeaks(t *testing.T) {
 		t.Skip("needs /proc")
 	}
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
-		path := buildFile(t, numbered(100), opts)
+		path := buildFile(t, Numbered(100), opts)
 		descriptors := func() int {
 			entries, err := os.ReadDir("/proc/self/fd")
-			must(t, err)
+			Must(t, err)
 			return len(entries)
 		}
 		before := descriptors()
 		for range 1000 {
 			r, err := Open(path, nil)
-			must(t, err)
+			Must(t, err)
 			for _, err := range r.All() {
-				must(t, errors.Join(err, r.Close()))
+				Must(t, errors.Join(err, r.Close()))
 				break
 			}
 			if table, err := OpenTable(path, nil); !errors.Is(err, ErrKind) {
-				must(t, errors.Join(err, table.Close()))
+				Must(t, errors.Join(err, table.Close()))
 			}
 		}
-		if after := descriptors(); after > before || bytes.Contains(readFile(t, "/proc/self/maps"), []byte(path)) {
+		if after := descriptors(); after > before || bytes.Contains(ReadFile(t, "/proc/self/maps"), []byte(path)) {
 			t.Errorf("a mapping is left, or descriptors went from %d to %d", before, after)
 		}
 	})
@@ -133,12 +136,12 @@ func TestNothingLeaks(t *testing.T) {
 
 func TestOpenWhatIsNoIndex(t *testing.T) {
 	newer := func(opts *BuildOptions) []byte {
-		data := readFile(t, buildFile(t, numbered(3), opts))
-		data[len(magic)]++
-		(*rawHeader)(data).seal()
+		data := ReadFile(t, buildFile(t, Numbered(3), opts))
+		data[len(format.Magic)]++
+		(*format.RawHeader)(data).Seal()
 		return data
 	}
-	archive := append(bytes.Repeat([]byte("tar "), 128), readFile(t, buildFile(t, numbered(3), nil))...)
+	archive := append(bytes.Repeat([]byte("tar "), 128), ReadFile(t, buildFile(t, Numbered(3), nil))...)
 	for _, c := range []struct {
 		data []byte
 		want error
@@ -150,46 +153,46 @@ func TestOpenWhatIsNoIndex(t *testing.T) {
 		{newer(&BuildOptions{FormatVersion: 2}), ErrVersion, "version 3"},
 		{newer(&BuildOptions{Kind: KindTable}), ErrVersion, "version 2"},
 	} {
-		path := writeFile(t, tempPath(t), c.data)
+		path := WriteFile(t, TempPath(t), c.data)
 		r, openErr := Open(path, nil)
 		_, staticErr := OpenStatic(path, nil)
 		_, tableErr := OpenOrCreate(path, nil)
 		_, bytesErr := FromBytes(c.data, nil)
 		for _, err := range []error{openErr, staticErr, tableErr, bytesErr} {
-			if wantErr(t, err, c.want); !strings.Contains(err.Error(), c.says) {
+			if WantErr(t, err, c.want); !strings.Contains(err.Error(), c.says) {
 				t.Errorf("%q does not say %q", err, c.says)
 			}
 		}
-		if r != nil || !bytes.Equal(readFile(t, path), c.data) {
+		if r != nil || !bytes.Equal(ReadFile(t, path), c.data) {
 			t.Error("there is a reader, or the file changed")
 		}
-		expectOnly(t, path)
+		ExpectOnly(t, path)
 	}
 
 	_, err := OpenOrCreate(t.TempDir(), nil)
-	if wantErr(t, err, ErrNotIndex); !strings.Contains(err.Error(), "directory") {
+	if WantErr(t, err, ErrNotIndex); !strings.Contains(err.Error(), "directory") {
 		t.Errorf("got %v", err)
 	}
-	_, err = Open(tempPath(t), nil)
-	wantErr(t, err, fs.ErrNotExist)
+	_, err = Open(TempPath(t), nil)
+	WantErr(t, err, fs.ErrNotExist)
 	_, err = OpenTable(buildFile(t, nil, nil), nil)
-	wantErr(t, err, ErrKind)
+	WantErr(t, err, ErrKind)
 	_, err = OpenStatic(buildFile(t, nil, &BuildOptions{Kind: KindTable}), nil)
-	wantErr(t, err, ErrKind)
+	WantErr(t, err, ErrKind)
 }
 
 func TestNoAllocations(t *testing.T) {
-	if raceEnabled {
+	if RaceEnabled {
 		t.Skip("the race detector allocates")
 	}
-	skipOnWindows(t, "a table copies values for callbacks")
+	SkipOnWindows(t, "a table copies values for callbacks")
 	check := func(t *testing.T, name string, call func()) {
 		if n := testing.AllocsPerRun(100, call); n != 0 {
 			t.Errorf("%s allocates %v times", name, n)
 		}
 	}
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
-		path := buildFile(t, ragged(1000, 3), opts)
+		path := buildFile(t, Ragged(1000, 3), opts)
 		r, dst := openReader(t, path), make([]byte, 0, 1000)
 		keys := [][]byte{[]byte("key-3"), []byte("key-4"), bytes.Repeat([]byte("absent"), 10)}
 		for _, key := range keys {
@@ -210,8 +213,8 @@ func TestNoAllocations(t *testing.T) {
 
 func TestStatsCoverTheFile(t *testing.T) {
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
-		path := buildFile(t, pairs{"": "", "a": "b", "cd": "e", "long": strings.Repeat("x", 5000)}, opts)
-		s := statsOf(t, openReader(t, path))
+		path := buildFile(t, Pairs{"": "", "a": "b", "cd": "e", "long": strings.Repeat("x", 5000)}, opts)
+		s := StatsOf(t, openReader(t, path))
 		var end int64
 		for _, r := range s.Regions {
 			if r.Offset != end {
@@ -220,7 +223,7 @@ func TestStatsCoverTheFile(t *testing.T) {
 			end += r.Bytes
 		}
 		sizes := s.RecordSizes
-		if end != fileSize(t, path) || end != s.FileBytes || s.Keys != 4 || s.KeyBytes != 7 || s.ValueBytes != 5002 ||
+		if end != FileSize(t, path) || end != s.FileBytes || s.Keys != 4 || s.KeyBytes != 7 || s.ValueBytes != 5002 ||
 			len(sizes) != 14 || sizes[0] != 1 || sizes[2] != 2 || sizes[13] != 1 {
 			t.Errorf("regions end at %d, in %+v", end, s)
 		}
@@ -229,11 +232,11 @@ func TestStatsCoverTheFile(t *testing.T) {
 
 func TestLengthLimits(t *testing.T) {
 	key := make([]byte, MaxKeySize+1)
-	want := pairs{string(key[1:]): "at the limit"}
+	want := Pairs{string(key[1:]): "at the limit"}
 	table, _ := newTable(t, nil)
-	path := tempPath(t)
+	path := TempPath(t)
 	b, err := NewBuilder(path, nil)
-	must(t, err)
+	Must(t, err)
 	for _, put := range []func(key, value []byte) error{b.Add, table.Put, func(key, value []byte) error {
 		var batch Batch
 		batch.Put([]byte("must not be written"), nil)
@@ -242,26 +245,26 @@ func TestLengthLimits(t *testing.T) {
 		}
 		return table.Apply(&batch)
 	}} {
-		wantErr(t, put(key, nil), ErrTooLarge)
-		if strconv.IntSize == 64 && !raceEnabled {
-			wantErr(t, put(nil, zeros(t, MaxValueSize+1)), ErrTooLarge)
+		WantErr(t, put(key, nil), ErrTooLarge)
+		if strconv.IntSize == 64 && !RaceEnabled {
+			WantErr(t, put(nil, Zeros(t, MaxValueSize+1)), ErrTooLarge)
 		}
-		must(t, put(key[1:], []byte("at the limit")))
+		Must(t, put(key[1:], []byte("at the limit")))
 	}
-	must(t, b.Finish(t.Context()))
+	Must(t, b.Finish(t.Context()))
 	expectFile(t, path, want)
-	expect(t, table, want)
+	Expect(t, table, want)
 }
 
 // Every length of key and value around the edges of the quick paths, with those
 // paths and without.
 func TestQuickAndPlainPathsAgree(t *testing.T) {
-	skipSyncs(t)
-	defer func() { noQuickPath = false }()
+	SkipSyncs(t)
+	defer func() { quick.Off = false }()
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
-		for _, valueLen := range []int{8, 32, 0, 1, 7, 9, 15, 16, 33, 127, 128}[:scale(10)+1] {
+		for _, valueLen := range []int{8, 32, 0, 1, 7, 9, 15, 16, 33, 127, 128}[:Scale(10)+1] {
 			for _, keyLen := range []int{3, 4, 7, 8, 9, 16, 17, 24, 25, 31, 32, 33} {
-				want := pairs{strings.Repeat("\x00", keyLen): strings.Repeat("\x00", valueLen)}
+				want := Pairs{strings.Repeat("\x00", keyLen): strings.Repeat("\x00", valueLen)}
 				for i := range keyLen { // keys that differ in one byte
 					want[strings.Repeat("k", i)+"K"+strings.Repeat("k", keyLen-i-1)] = fmt.Sprintf("%0200d", i*7919)[200-valueLen:]
 				}
@@ -270,16 +273,16 @@ func TestQuickAndPlainPathsAgree(t *testing.T) {
 					delete(want, strings.Repeat("\x00", keyLen))
 				}
 				path := buildFile(t, want, opts)
-				for _, noQuickPath = range []bool{false, true} {
+				for _, quick.Off = range []bool{false, true} {
 					r := openReader(t, path)
-					expect(t, r, want)
+					Expect(t, r, want)
 					for _, key := range []string{strings.Repeat("\x00", keyLen), strings.Repeat("k", keyLen)} {
 						_, present := want[key]
 						if found, err := r.Has([]byte(key)); found != present || err != nil {
 							t.Fatalf("Has(%q) = %v, %v", key, found, err)
 						}
 					}
-					must(t, r.Close())
+					Must(t, r.Close())
 				}
 			}
 		}
@@ -288,9 +291,9 @@ func TestQuickAndPlainPathsAgree(t *testing.T) {
 
 func TestValueMayOverwriteItsKey(t *testing.T) {
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
-		want := uniform(100)
+		want := Uniform(100)
 		r := openReader(t, buildFile(t, want, opts))
-		expect(t, r, want)
+		Expect(t, r, want)
 		for key, value := range want {
 			buf := []byte(key)
 			if got, _, err := r.GetAppend(buf[:0], buf); string(got) != value || err != nil {
@@ -300,22 +303,19 @@ func TestValueMayOverwriteItsKey(t *testing.T) {
 	})
 }
 
-// A quick lookup holds no pin, so it may still be running when its view is freed.
-func TestQuickLookupInAFreedView(t *testing.T) {
+func TestValueStaysInsideDst(t *testing.T) {
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
-		r := openReader(t, buildFile(t, uniform(1000), opts))
-		expect(t, r, uniform(1000))
-		quickGet := quickGetOf(r)
-		defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-		key := []byte{1, 7: 0}
-		if n := quickGet(nil, key); n != 4 && opts.Scheme != SchemeFKS {
-			t.Errorf("before Close: %d", n)
-		}
-		must(t, r.Close())
-		runtime.GC()
-		openReader(t, buildFile(t, uniform(1000), opts)) // would take the same addresses
-		if n := quickGet(nil, key); n != quickUnsure {
-			t.Errorf("after Close: %d", n)
+		want := Uniform(1000)
+		r := openReader(t, buildFile(t, want, opts))
+		Expect(t, r, want) // which checks the blocks, as the quick path needs
+		for _, key := range want.Keys()[:10] {
+			for end := 2; end <= 2+len(want[key]); end++ {
+				buf := bytes.Repeat([]byte("#"), 16)
+				got, _, err := r.GetAppend(buf[:2:end], []byte(key))
+				if string(got) != "##"+want[key] || err != nil || strings.Trim(string(buf[end:]), "#") != "" {
+					t.Fatalf("a capacity of %d gave %q, %v and left %q", end, got, err, buf)
+				}
+			}
 		}
 	})
 }

@@ -4,7 +4,11 @@ import (
 	"context"
 	"errors"
 
-	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/format"
+	"github.com/hashidx/hashidx/index/internal/mapped"
+	"github.com/hashidx/hashidx/index/internal/report"
+	"github.com/hashidx/hashidx/index/internal/static"
+	"github.com/hashidx/hashidx/index/internal/table"
 )
 
 // SalvageReport says what [Salvage] kept and lost.
@@ -21,37 +25,30 @@ type SalvageReport struct {
 // of the same kind, which replaces whatever is at dst. It never changes src. It
 // fails if no copy of the header is intact, and with [ErrLocked] if src is a table
 // that is open for writing.
-func Salvage(ctx context.Context, src, dst string) (report SalvageReport, err error) {
-	f, kind, err := openFile(file.Place.Open, file.At(src), "")
+func Salvage(ctx context.Context, src, dst string) (_ SalvageReport, err error) {
+	f, kind, _, err := openFile(src, nil, format.AnyKind)
 	if err != nil {
-		return report, err
+		return SalvageReport{}, err
 	}
 	defer func() { err = errors.Join(err, f.Close()) }()
-	if err := checkDistinct(f, dst); err != nil {
-		return report, err
+	if err := table.CheckDistinct(f, dst); err != nil {
+		return SalvageReport{}, err
 	}
-	m, err := mapWhole(f)
+	m, err := mapped.Whole(f)
 	if err != nil {
-		return report, err
+		return SalvageReport{}, err
 	}
 	defer func() { err = errors.Join(err, m.Close()) }()
 
-	report.Kind = kind
-	if kind == KindStatic {
-		err = salvageStatic(ctx, newView(src, m.Bytes()), dst, &report)
+	var result report.Salvage
+	if kind == format.Table {
+		err = table.Salvage(ctx, f, m, dst, &result)
 	} else {
-		err = salvageTable(ctx, f, m, dst, &report)
+		err = static.Salvage(ctx, mapped.NewView(src, m.Bytes()), &result, func(p format.Preamble, s static.Scheme, records mapped.Source) error {
+			// The version too, so that whoever could read the source can read the copy.
+			opts := BuildOptions{Scheme: schemes[s], Hash: families[p.Family], Seed: p.Seed, FormatVersion: int(p.Version), OnDuplicate: DuplicateFirst}
+			return build(ctx, dst, &opts, records)
+		})
 	}
-	return report, err
-}
-
-// lose adds a range to the report, joining it to the last if they touch.
-func (r *SalvageReport) lose(region string, from, to uint64) {
-	if n := len(r.Lost); n > 0 {
-		if last := &r.Lost[n-1]; last.Name == region && last.Offset+last.Bytes == int64(from) {
-			last.Bytes += int64(to - from)
-			return
-		}
-	}
-	r.Lost = append(r.Lost, Region{region, int64(from), int64(to - from)})
+	return SalvageReport{kinds[kind], result.Keys, regionsFrom(result.Lost)}, err
 }

@@ -1,6 +1,10 @@
 package index
 
-import "math/bits"
+import (
+	"github.com/hashidx/hashidx/index/internal/report"
+	"github.com/hashidx/hashidx/index/internal/static"
+	"github.com/hashidx/hashidx/index/internal/table"
+)
 
 // Stats describe an index. Gathering them reads the whole file.
 type Stats struct {
@@ -55,18 +59,17 @@ type TableStats struct {
 	ProbeLengths []int64 // ProbeLengths[i] counts the keys found on the i-th probe
 }
 
-func (s *Stats) addRecord(key, value []byte) {
-	s.Keys++
-	s.KeyBytes += int64(len(key))
-	s.ValueBytes += int64(len(value))
-	s.RecordSizes = tally(s.RecordSizes, bits.Len(uint(len(key)+len(value))))
+func statsFrom[D static.Stats | table.Stats](s *report.Stats[D]) Stats {
+	return Stats{
+		Kind: kinds[s.Kind], FormatVersion: int(s.Version), Hash: families[s.Family], Seed: s.Seed,
+		Keys: s.Keys, Slots: s.Slots, KeyBytes: s.KeyBytes, ValueBytes: s.ValueBytes, FileBytes: s.FileBytes,
+		Regions: regionsFrom(s.Regions), RecordSizes: s.RecordSizes,
+	}
 }
 
-// tally adds one to counts[i], which it extends as needed.
-func tally(counts []int64, i int) []int64 {
-	for len(counts) <= i {
-		counts = append(counts, 0)
+func regionsFrom(regions []report.Region) (public []Region) {
+	for _, r := range regions {
+		public = append(public, Region(r))
 	}
-	counts[i]++
-	return counts
+	return public
 }

@@ -1,53 +1,65 @@
-package index
+package format
 
 import (
 	"github.com/hashidx/hashidx/hash"
 	"github.com/hashidx/hashidx/internal/mix"
 )
 
-// hasher is a file's hash function. It is not an interface or a func, since
+// Hasher is a file's hash function. It is not an interface or a func, since
 // passing a key through either would force the caller's key onto the heap.
-type hasher struct {
+type Hasher struct {
+	// If Mixes, the hash of a short key is that of Mixer, which a lookup can inline.
+	Mixes bool
+	Mixer mix.Mixer
+
 	hybrid    hash.Hybrid
-	mixer     mix.Mixer // hybrid's own, for short keys
-	seed      uint64
 	version2  bool // long keys get the mixer too
-	special   bool // one of the next two applies instead
 	universal *hash.Universal
 	constant  *uint64
 }
 
-// forcedHash, which only tests set, is the hash of every key.
-var forcedHash *uint64
+// ForcedHash is the hash of every key. Only tests set it.
+var ForcedHash *uint64
 
-// longestSharedKey is the longest key that has the same hash in both format versions.
-const longestSharedKey = 32
+// LongestSharedKey is the longest key that has the same hash in both format versions.
+const LongestSharedKey = 32
 
-// hasher returns the file's hash function under a draw, which adds to its seed.
-func (p *preamble) hasher(draw uint8) hasher {
+// Hasher returns the file's hash function under a draw, which adds to its seed.
+func (p Preamble) Hasher(draw uint8) Hasher {
 	seed := p.Seed + uint64(draw)
-	h := hasher{seed: seed, hybrid: *hash.NewHybrid(seed), mixer: mix.NewMixer(seed), version2: p.Version >= 2, constant: forcedHash}
-	if p.family() == HashUniversal {
+	h := Hasher{Mixer: mix.NewMixer(seed), hybrid: *hash.NewHybrid(seed), version2: p.Version >= 2, constant: ForcedHash}
+	if p.Family == Universal {
 		h.universal = hash.NewUniversal(seed)
 	}
-	h.special = h.universal != nil || h.constant != nil
+	h.Mixes = h.universal == nil && h.constant == nil
 	return h
 }
 
-func (h *hasher) sum(key []byte) uint64 {
+// Sum returns the hash of key.
+func (h *Hasher) Sum(key []byte) uint64 {
 	switch {
-	case !h.special && mix.Short(len(key)): // saves a call
+	case h.Mixes && mix.Short(len(key)): // saves a call
 		a, b := mix.Words(key)
-		return h.mixer.Mix(a, b, len(key))
-	case !h.special && len(key) > longestSharedKey:
-		if h.version2 {
-			return h.mixer.Long(key)
-		}
-		return mix.XXH64(key, h.seed)
-	case !h.special:
+		return h.Mixer.Mix(a, b, len(key))
+	case h.Mixes && h.version2 && len(key) > LongestSharedKey:
+		return h.Mixer.Long(key)
+	case h.Mixes:
 		return h.hybrid.Sum(key)
 	case h.constant != nil:
 		return *h.constant
 	}
 	return h.universal.Sum(key)
+}
+
+// SumAll sets hashes[i] to the hash of keys[i], without a call for each short key.
+func (h *Hasher) SumAll(hashes []uint64, keys [][]byte) {
+	hashes = hashes[:len(keys)]
+	for i, key := range keys {
+		if h.Mixes && mix.Short(len(key)) {
+			a, b := mix.Words(key)
+			hashes[i] = h.Mixer.Mix(a, b, len(key))
+		} else {
+			hashes[i] = h.Sum(key)
+		}
+	}
 }

@@ -1,13 +1,16 @@
-package index
+// Package format has what the files of both kinds share: the header, the hash
+// function that it names, and the block. docs/format.md has the bytes.
+package format
 
 import (
-	"bytes"
-	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
+	"slices"
+
+	"github.com/hashidx/hashidx/index/internal/errs"
 )
 
 // Every header, in every format version, is 128 bytes that start with the magic
@@ -16,126 +19,111 @@ import (
 //	0      8        12    13      14     16    24           124
 //	magic  version  kind  family  zeros  seed  by kind ...  CRC
 const (
-	magic      = "\x89HASHIDX"
-	headerSize = 128
-	blockSize  = 4096
+	Magic      = "\x89HASHIDX"
+	HeaderSize = 128
 )
 
-// latestVersion returns the newest format of a kind. Tables have only the first.
-func latestVersion(kind Kind) uint32 {
-	if kind == KindTable {
+// BlockSize is the unit of checksums, and of damage.
+const BlockSize = 4096
+
+// Kind is as a header stores it.
+type Kind uint8
+
+// The kinds of file.
+const (
+	Static Kind = iota
+	Table
+	AnyKind // for Open
+)
+
+// Family is the hash family, likewise.
+type Family uint8
+
+// The hash families.
+const (
+	XXH64 Family = iota
+	Universal
+)
+
+// LatestVersion returns the newest format of a kind. Tables have only the first.
+func LatestVersion(kind Kind) uint32 {
+	if kind == Table {
 		return 1
 	}
 	return 2
 }
 
-type preamble struct {
+// Preamble is the start of every header.
+type Preamble struct {
 	Magic   [8]byte
 	Version uint32
-	Kind    uint8 // in kinds
-	Family  uint8 // in families
+	Kind    Kind
+	Family  Family
 	_       uint16
 	Seed    uint64
 }
 
-func newPreamble(kind Kind, family HashFamily, seed uint64) preamble {
-	return preamble{
-		Magic: [8]byte([]byte(magic)), Version: latestVersion(kind),
-		Kind: code(kinds, kind), Family: code(families, family), Seed: seed,
-	}
+// NewPreamble returns a preamble of the latest version.
+func NewPreamble(kind Kind, family Family, seed uint64) Preamble {
+	return Preamble{Magic: [8]byte([]byte(Magic)), Version: LatestVersion(kind), Kind: kind, Family: family, Seed: seed}
 }
 
-func (p *preamble) family() HashFamily { return families[p.Family] }
+// header is a struct of fixed size that starts with a Preamble.
+type header interface{ Hasher(draw uint8) Hasher }
 
-func code[T comparable](list []T, v T) (i uint8) {
-	for list[i] != v {
-		i++
-	}
-	return i
-}
+// RawHeader is a header as stored.
+type RawHeader [HeaderSize]byte
 
-// rawHeader is a header as stored.
-type rawHeader [headerSize]byte
-
-func encodeHeader[H staticHeader | tableHeader](h H) (raw rawHeader) {
+// Encode returns the bytes of a header, sealed.
+func Encode[H header](h H) (raw RawHeader) {
 	_, _ = binary.Encode(raw[:], binary.LittleEndian, h) // both kinds fit
-	raw.seal()
+	raw.Seal()
 	return raw
 }
 
-func decodeHeader[H preamble | staticHeader | tableHeader](raw *rawHeader) (h H) {
-	_, _ = binary.Decode(raw[:], binary.LittleEndian, &h) // all three fit
+// Decode returns the fields of a header, unchecked.
+func Decode[H header](raw *RawHeader) (h H) {
+	_, _ = binary.Decode(raw[:], binary.LittleEndian, &h) // both kinds fit
 	return h
 }
 
-func (raw *rawHeader) seal() {
-	binary.LittleEndian.PutUint32(raw[headerSize-4:], checksum(raw[:headerSize-4]))
+// Seal sets the CRC.
+func (raw *RawHeader) Seal() {
+	binary.LittleEndian.PutUint32(raw[HeaderSize-4:], Checksum(raw[:HeaderSize-4]))
 }
 
-// intact reports whether raw is an undamaged header, of any version.
-func (raw *rawHeader) intact() bool {
-	return raw.hasMagic() && binary.LittleEndian.Uint32(raw[headerSize-4:]) == checksum(raw[:headerSize-4])
+// Intact reports whether raw is an undamaged header, of any version.
+func (raw *RawHeader) Intact() bool {
+	return string(raw[:len(Magic)]) == Magic && binary.LittleEndian.Uint32(raw[HeaderSize-4:]) == Checksum(raw[:HeaderSize-4])
 }
 
-func (raw *rawHeader) hasMagic() bool { return string(raw[:len(magic)]) == magic }
-
-// kind checks that this release can read an intact header.
-func (raw *rawHeader) kind(path string) (Kind, error) {
-	p := decodeHeader[preamble](raw)
-	kind := KindStatic // for the message, if the version is new and so is the kind
-	if int(p.Kind) < len(kinds) {
-		kind = kinds[p.Kind]
-	}
-	switch latest := latestVersion(kind); {
+// Kind checks that this release can read an intact header.
+func (raw *RawHeader) Kind(path string) (Kind, error) {
+	p := Decode[Preamble](raw)
+	switch latest := LatestVersion(p.Kind); {
 	case p.Version == 0 || p.Version > latest:
-		return "", named(path, fmt.Errorf("%w %d; this release reads up to version %d", ErrVersion, p.Version, latest))
-	case int(p.Kind) >= len(kinds) || int(p.Family) >= len(families):
-		return "", corrupt(path, "header", 0, headerSize, "unknown kind or hash family")
+		return AnyKind, errs.Named(path, fmt.Errorf("%w %d; this release reads up to version %d", errs.ErrVersion, p.Version, latest))
+	case p.Kind > Table || p.Family > Universal:
+		return AnyKind, errs.Corrupt(path, "header", 0, HeaderSize, "unknown kind or hash family")
 	}
-	return kind, nil
+	return p.Kind, nil
 }
 
-// readHeader reads 128 bytes. What lies past the end of the file reads as zeros.
-func readHeader(r io.ReaderAt, offset int64) (raw rawHeader, err error) {
+// ReadHeader reads 128 bytes. What lies past the end of the file reads as zeros.
+func ReadHeader(r io.ReaderAt, offset int64) (raw RawHeader, err error) {
 	if _, err = r.ReadAt(raw[:], offset); errors.Is(err, io.EOF) {
 		err = nil
 	}
 	return raw, err
 }
 
-// identify tells what a file is from the first of its header copies that is
-// intact, and returns that copy. Both kinds have one at the start; the second
-// is in the second block of a table and at the end of a static index.
-func identify(r io.ReaderAt, size int64, path string) (Kind, rawHeader, error) {
-	var first rawHeader
-	var readErr error // matters only if no other copy will do
-	for i, offset := range [...]int64{0, blockSize, max(size-headerSize, 0)} {
-		raw, err := readHeader(r, offset)
-		if readErr = cmp.Or(readErr, err); i == 0 {
-			first = raw
-		}
-		if !raw.intact() {
-			continue
-		}
-		// A foreign file, such as an archive, may have an index inside it.
-		kind, err := raw.kind(path)
-		if i == 0 || i == 1 && kind == KindTable || i == 2 && kind == KindStatic && staticSize(&raw) == size {
-			return kind, raw, err
-		}
-	}
-	switch n := min(size, int64(len(magic))); {
-	case readErr != nil:
-		return "", first, readErr
-	case size == 0:
-		return "", first, named(path, fmt.Errorf("%w: it is empty", ErrNotIndex))
-	case !bytes.Equal(first[:n], []byte(magic[:n])):
-		return "", first, named(path, fmt.Errorf("%w: it starts with %q", ErrNotIndex, first[:n]))
-	case size < headerSize:
-		return "", first, cutShort(path, "header", uint64(size), headerSize)
-	}
-	return "", first, corrupt(path, "header", 0, headerSize, "checksum mismatch, and no copy is intact")
-}
-
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-func checksum(b []byte) uint32 { return crc32.Checksum(b, castagnoli) }
+// Checksum is CRC-32C.
+func Checksum(b []byte) uint32 { return crc32.Checksum(b, castagnoli) }
+
+// RoundUp returns the first multiple of unit from n on.
+func RoundUp(n, unit uint64) uint64 { return (n + unit - 1) / unit * unit }
+
+// AllZero reports whether b has only zeros.
+func AllZero(b []byte) bool { return !slices.ContainsFunc(b, func(c byte) bool { return c != 0 }) }

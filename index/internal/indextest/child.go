@@ -1,4 +1,4 @@
-package index
+package indextest
 
 import (
 	"bufio"
@@ -14,70 +14,73 @@ import (
 // The test binary runs as a child process when this variable names a role.
 const roleVariable = "HASHIDX_TEST_ROLE"
 
-func runChild(role string, args []string) int {
-	roles := map[string]func(args []string) error{
-		"script": runScript, "build": runBuilds, "churn": runChurn, "read": runReader, "create": runCreate,
+// Main runs the tests, or else the role that the parent process has asked for.
+func Main(m *testing.M, roles map[string]func(args []string) error) {
+	role := os.Getenv(roleVariable)
+	if role == "" {
+		os.Exit(m.Run())
 	}
-	if err := roles[role](args); err != nil {
+	if err := roles[role](os.Args[1:]); err != nil {
 		fmt.Println("failed:", err)
-		return 1
+		os.Exit(1)
 	}
-	return 0
 }
 
-type child struct {
+// Child is the test binary in another process.
+type Child struct {
 	t   *testing.T
-	cmd *exec.Cmd
+	Cmd *exec.Cmd
 	in  io.Closer
 	out *bufio.Scanner
 }
 
-func startChild(t *testing.T, role string, args ...string) *child {
-	skipIfEmulated(t, "an emulated binary cannot start itself")
+// StartChild starts one in a role that Main knows.
+func StartChild(t *testing.T, role string, args ...string) *Child {
+	SkipIfEmulated(t, "an emulated binary cannot start itself")
 	self, err := os.Executable()
-	must(t, err)
+	Must(t, err)
 	cmd := exec.Command(self, args...)
 	cmd.Env, cmd.Stderr = append(os.Environ(), roleVariable+"="+role), os.Stderr
 	in, err := cmd.StdinPipe()
-	must(t, err)
+	Must(t, err)
 	out, err := cmd.StdoutPipe()
-	must(t, err)
-	must(t, cmd.Start())
-	c := &child{t, cmd, in, bufio.NewScanner(out)}
-	t.Cleanup(func() { c.kill() })
+	Must(t, err)
+	Must(t, cmd.Start())
+	c := &Child{t, cmd, in, bufio.NewScanner(out)}
+	t.Cleanup(func() { c.Kill() })
 	return c
 }
 
-// line waits for a line of output.
-func (c *child) line() string {
+// Line waits for a line of output.
+func (c *Child) Line() string {
 	if !c.out.Scan() {
 		c.t.Fatal("the child ended without a word")
 	}
 	return c.checked()
 }
 
-func (c *child) checked() string {
+func (c *Child) checked() string {
 	if len(c.out.Text()) > 7 && c.out.Text()[:7] == "failed:" {
 		c.t.Fatalf("the child %s", c.out.Text())
 	}
 	return c.out.Text()
 }
 
-// kill ends the child, and returns the last line that nobody had read.
-func (c *child) kill() (last string) {
-	if c.cmd.ProcessState != nil {
+// Kill ends the child, and returns the last line that nobody had read.
+func (c *Child) Kill() (last string) {
+	if c.Cmd.ProcessState != nil {
 		return ""
 	}
-	_ = c.cmd.Process.Kill()            // it may have ended
-	defer func() { _ = c.cmd.Wait() }() // it was killed
+	_ = c.Cmd.Process.Kill()            // it may have ended
+	defer func() { _ = c.Cmd.Wait() }() // it was killed
 	for c.out.Scan() {
 		last = c.checked()
 	}
 	return last
 }
 
-// exitWithParent ends a child whose test has gone.
-func exitWithParent() {
+// ExitWithParent ends a child whose test has gone.
+func ExitWithParent() {
 	go func() {
 		_, _ = io.Copy(io.Discard, os.Stdin)
 		os.Exit(0)
@@ -86,5 +89,5 @@ func exitWithParent() {
 
 var pauses = rand.New(rand.NewPCG(3, 4))
 
-// pause sleeps for up to so many microseconds.
-func pause(micros int) { time.Sleep(time.Duration(pauses.IntN(micros)) * time.Microsecond) }
+// Pause sleeps for up to so many microseconds.
+func Pause(micros int) { time.Sleep(time.Duration(pauses.IntN(micros)) * time.Microsecond) }

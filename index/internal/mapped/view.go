@@ -1,86 +1,100 @@
-package index
+// Package mapped guards the bytes of a mapping, which may vanish through Close or
+// through a fault.
+package mapped
 
 import (
 	"errors"
 	"runtime/debug"
-	"sync/atomic"
 
+	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/cpu"
+	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/pin"
 )
 
-// view is what the views of both kinds have in common: bytes that may vanish,
-// through Close or through a fault.
+// View is what the views of both kinds have in common. Whoever touches Data holds a
+// pin, or owns the view, and has deferred Leave or Guard:
 //
-// Whoever touches data holds a pin, or owns the view, and has deferred leave or
-// guard:
-//
-//	defer v.leave(p, debug.SetPanicOnFault(true), &err)
-type view struct {
-	path  string
-	data  []byte
-	pins  *pin.Count
-	reach *atomic.Uint32
+//	defer v.Leave(p, debug.SetPanicOnFault(true), &err)
+type View struct {
+	Path string
+	Data []byte
+	Pins *pin.Count
 }
 
-func newView(path string, data []byte) view {
-	return view{path, data, new(pin.Count), new(atomic.Uint32)}
+// NewView returns a view without pins.
+func NewView(path string, data []byte) View { return View{path, data, new(pin.Count)} }
+
+// Whole maps all of a file.
+func Whole(f *file.File) (*file.Mapping, error) {
+	size, err := f.Size()
+	if err != nil {
+		return nil, err
+	}
+	return f.Map(size)
 }
 
-// tryPin returns a pin, or nil if the view is retired.
-func (v *view) tryPin() *pin.Pin {
-	p := v.pins.Acquire()
-	if v.pins.Retired() {
-		v.pins.Release(p)
+// TryPin returns a pin, or nil if the view is retired.
+func (v *View) TryPin() *pin.Pin {
+	p := v.Pins.Acquire()
+	if v.Pins.Retired() {
+		v.Pins.Release(p)
 		return nil
 	}
 	return p
 }
 
-// guard turns a fault on a mapping into an error, and restores the goroutine's
+// Guard turns a fault on a mapping into an error, and restores the goroutine's
 // own setting.
-func (v *view) guard(panicOnFault bool, err *error) {
+func (v *View) Guard(panicOnFault bool, err *error) {
 	debug.SetPanicOnFault(panicOnFault)
 	if r := recover(); r != nil {
 		*err = v.fault(r)
 	}
 }
 
-// leave is guard for the holder of a pin. It cannot call guard, since recover
+// Leave is Guard for the holder of a pin. It cannot call Guard, since recover
 // works only in the deferred function itself.
-func (v *view) leave(p *pin.Pin, panicOnFault bool, err *error) {
+func (v *View) Leave(p *pin.Pin, panicOnFault bool, err *error) {
 	debug.SetPanicOnFault(panicOnFault)
-	v.pins.Release(p)
+	v.Pins.Release(p)
 	if r := recover(); r != nil {
 		*err = v.fault(r)
 	}
 }
 
-// guarded runs fn under guard.
-func (v *view) guarded(fn func() error) (err error) {
-	defer v.guard(debug.SetPanicOnFault(true), &err)
+// Guarded runs fn under Guard.
+func (v *View) Guarded(fn func() error) (err error) {
+	defer v.Guard(debug.SetPanicOnFault(true), &err)
 	return fn()
 }
 
 // fault returns the error for a recovered fault. Any other panic, which will be
 // from a callback, goes on.
-func (v *view) fault(recovered any) error {
+func (v *View) fault(recovered any) error {
 	f, ok := recovered.(interface{ Addr() uintptr })
 	if !ok {
 		panic(recovered)
 	}
-	offset := uint64(f.Addr() - cpu.Address(v.data))
-	if offset >= uint64(len(v.data)) {
-		return named(v.path, errors.New("fault on a mapping: a file was cut short, or the disk is full or failing"))
+	offset := uint64(f.Addr() - cpu.Address(v.Data))
+	if offset >= uint64(len(v.Data)) {
+		return errs.Named(v.Path, errors.New("fault on a mapping: a file was cut short, or the disk is full or failing"))
 	}
-	return corrupt(v.path, "file", offset&^(blockSize-1), blockSize,
+	return errs.Corrupt(v.Path, "file", offset&^(format.BlockSize-1), format.BlockSize,
 		"fault on the mapping: the file was cut short, or the disk is full or failing")
 }
 
-// entries turns next into the loop of All. next sets the entry's slices, which
+// Entry is a key with its value.
+type Entry struct{ Key, Value []byte }
+
+// Source calls add for each of a set of records, whose keys are distinct.
+type Source func(add func(key, value []byte) error) error
+
+// Entries turns next into the loop of All. next sets the entry's slices, which
 // may point into the view, or reports the end. Each entry is copied out, since a
 // fault in the loop body could not be recovered from.
-func (v *view) entries(next func(*Entry) (bool, error), yield func(Entry, error) bool) {
+func (v *View) Entries(next func(*Entry) (bool, error), yield func(Entry, error) bool) {
 	var buf []byte
 	var e Entry
 	var more bool
@@ -92,7 +106,7 @@ func (v *view) entries(next func(*Entry) (bool, error), yield func(Entry, error)
 		return err
 	}
 	for {
-		if err := v.guarded(step); err != nil {
+		if err := v.Guarded(step); err != nil {
 			yield(Entry{}, err)
 			return
 		}
@@ -100,14 +114,4 @@ func (v *view) entries(next func(*Entry) (bool, error), yield func(Entry, error)
 			return
 		}
 	}
-}
-
-// get implements Get by GetAppend. An empty value is not nil.
-func get(value []byte, found bool, err error) ([]byte, bool, error) {
-	if !found {
-		value = nil
-	} else if value == nil {
-		value = []byte{}
-	}
-	return value, found, err
 }

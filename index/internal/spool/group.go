@@ -3,6 +3,7 @@ package spool
 import (
 	"bytes"
 	"cmp"
+	"fmt"
 	"math/bits"
 	"slices"
 
@@ -20,6 +21,8 @@ type Duplicate struct {
 	Key           []byte
 	First, Second uint64
 }
+
+func (d *Duplicate) Error() string { return fmt.Sprintf("duplicate key %.200q", d.Key) }
 
 // Earlier returns the one of a and b, either of which may be nil, that the input
 // repeated first.

@@ -1,4 +1,4 @@
-package index
+package static
 
 import (
 	"encoding/binary"
@@ -8,23 +8,12 @@ import (
 	"sort"
 
 	"github.com/hashidx/hashidx/index/internal/cell"
+	"github.com/hashidx/hashidx/index/internal/format"
+	"github.com/hashidx/hashidx/index/internal/gather"
 	"github.com/hashidx/hashidx/index/internal/packed"
 	"github.com/hashidx/hashidx/index/internal/perfect"
 	"github.com/hashidx/hashidx/index/internal/spool"
 )
-
-// A partition is small enough for its search to run in the first-level cache,
-// and for a few of them to fit in any memory budget that matters.
-const (
-	partitionKeys  = 16 << 10
-	partitionBytes = 4 << 20
-)
-
-// partitionBits returns how many bits of the hash pick a partition, if those are
-// to be finer by a factor.
-func partitionBits(c *cell.Census, fineness uint64) int {
-	return bits.Len64(min(max(c.Records*fineness/partitionKeys, c.Bytes*fineness/partitionBytes), c.Records/2))
-}
 
 // piece is the part of a static index that one group makes. Its offsets count
 // from its own start.
@@ -49,14 +38,14 @@ type piecePartition struct {
 type piecePointer struct{ cell, offset int }
 
 // fill places the records of a group. Without a layout it only counts slots.
-func (p *piece) fill(g *spool.Group, r groupRange, h *staticHeader, layout *staticLayout) error {
+func (p *piece) fill(g *spool.Group, r gather.Range, h *header, layout *layout) error {
 	p.partitions, p.pointers, p.ends = p.partitions[:0], p.pointers[:0], p.ends[:0]
 	p.buckets, p.records, p.overflow, p.zeroSlot = p.buckets[:0], p.records[:0], p.overflow[:0], noSlot
 	p.fillFilter(g, r, h)
 
-	count := h.Partitions >> r.bits
+	count := h.Partitions >> r.Bits
 	rest := g.Entries
-	for i := r.prefix * count; i < (r.prefix+1)*count; i++ {
+	for i := r.Prefix * count; i < (r.Prefix+1)*count; i++ {
 		n := sort.Search(len(rest), func(j int) bool {
 			partition, _ := bits.Mul64(rest[j].Hash, h.Partitions)
 			return partition > i
@@ -67,7 +56,7 @@ func (p *piece) fill(g *spool.Group, r groupRange, h *staticHeader, layout *stat
 		if h.Packed {
 			p.appendPacked(g, rest[:n])
 		} else if layout != nil {
-			p.appendBuckets(schemes[h.Scheme])
+			p.appendBuckets(h.Scheme)
 			p.appendCells(g, rest[:n], &layout.cell)
 		}
 		rest = rest[n:]
@@ -75,11 +64,11 @@ func (p *piece) fill(g *spool.Group, r groupRange, h *staticHeader, layout *stat
 	return nil
 }
 
-func (p *piece) fillFilter(g *spool.Group, r groupRange, h *staticHeader) {
-	words := h.FilterWords >> r.bits
+func (p *piece) fillFilter(g *spool.Group, r gather.Range, h *header) {
+	words := h.FilterWords >> r.Bits
 	p.filter = appendZeros(p.filter[:0], int(8*words))
 	for _, e := range g.Entries {
-		word := p.filter[8*(h.filterWord(e.Hash)-r.prefix*words):]
+		word := p.filter[8*(h.filterWord(e.Hash)-r.Prefix*words):]
 		binary.LittleEndian.PutUint64(word, binary.LittleEndian.Uint64(word)|filterBits(e.Hash))
 	}
 }
@@ -89,7 +78,7 @@ func appendZeros(b []byte, n int) []byte { return append(b, make([]byte, n)...) 
 var errNoPerfectHash = errors.New("no perfect hash was found")
 
 // place finds the perfect hash of one partition, redrawing level one as needed.
-func (p *piece) place(g *spool.Group, entries []spool.Entry, h *staticHeader) error {
+func (p *piece) place(g *spool.Group, entries []spool.Entry, h *header) error {
 	p.hashes = p.hashes[:0]
 	for _, e := range entries {
 		p.hashes = append(p.hashes, e.Hash)
@@ -97,20 +86,20 @@ func (p *piece) place(g *spool.Group, entries []spool.Entry, h *staticHeader) er
 	draw := uint8(0)
 	for !p.search(h) {
 		if draw++; draw == maxDraws {
-			return fmt.Errorf("%w with seed %d; try another", errNoPerfectHash, h.Preamble.Seed)
+			return fmt.Errorf("%w with seed %d; try another", errNoPerfectHash, h.Seed)
 		}
-		redrawn := h.Preamble.hasher(draw)
+		redrawn := h.Hasher(draw)
 		for i, e := range entries {
 			key, _ := g.Record(e)
-			p.hashes[i] = redrawn.sum(key)
+			p.hashes[i] = redrawn.Sum(key)
 		}
 	}
 	p.partitions = append(p.partitions, piecePartition{len(p.placer.Pilots), len(p.placer.Keys), draw})
 	return nil
 }
 
-func (p *piece) search(h *staticHeader) bool {
-	switch fks := schemes[h.Scheme] == SchemeFKS; {
+func (p *piece) search(h *header) bool {
+	switch fks := h.Scheme == FKS; {
 	case h.Packed:
 		return p.placer.Packed(p.hashes, h.Partitions, uint32(h.Buckets/h.Partitions), fks)
 	case fks:
@@ -143,7 +132,7 @@ func (p *piece) appendPacked(g *spool.Group, entries []spool.Entry) {
 }
 
 func (p *piece) appendBuckets(scheme Scheme) {
-	if scheme == SchemeCompact {
+	if scheme == Compact {
 		p.buckets = append(p.buckets, p.placer.Pilots...)
 		return
 	}
@@ -162,7 +151,7 @@ func (p *piece) appendCells(g *spool.Group, entries []spool.Entry, layout *cell.
 		at := start + slot*layout.Width
 		if key, value := g.Record(entries[i]); layout.Fits(len(key) + len(value)) {
 			c := p.records[at : at+layout.Width]
-			if layout.Put(c, key, value); allZero(c) {
+			if layout.Put(c, key, value); format.AllZero(c) {
 				p.zeroSlot = uint64(at / layout.Width)
 			}
 		} else {

@@ -1,8 +1,9 @@
-package index
+package static
 
 import (
 	"context"
 
+	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/packed"
 	"github.com/hashidx/hashidx/index/internal/perfect"
 )
@@ -10,31 +11,31 @@ import (
 // A plan fixes where every region starts, so that all can be written in one pass.
 
 // baseHeader has what both layouts share.
-func (b *Builder) baseHeader(partitionBits int) staticHeader {
-	h := staticHeader{
-		Preamble:   b.preamble(),
-		Keys:       b.census.Records,
+func (b *builder) baseHeader(partitionBits int) header {
+	h := header{
+		Preamble:   b.Preamble,
+		Keys:       b.Census.Records,
 		Partitions: 1 << partitionBits,
-		Scheme:     code(schemes, b.opts.Scheme),
+		Scheme:     b.Scheme,
 	}
 	h.FilterWords = (h.Keys*filterBitsPerKey/64/h.Partitions + 1) * h.Partitions
 	return h
 }
 
-// alwaysPack, which only tests set, packs every file of version 2.
-var alwaysPack bool
+// AlwaysPack packs every file of version 2. Only tests set it.
+var AlwaysPack bool
 
 // prefersPacked reports whether cells would leave too many records outside, each
 // a second wait for memory. With few outside, cells are the quicker.
-func (b *Builder) prefersPacked() bool {
-	h := b.baseHeader(partitionBits(&b.census, 1))
+func (b *builder) prefersPacked() bool {
+	h := b.baseHeader(b.PartitionBits(1))
 	slots := perfect.CompactSlots(h.Keys, h.Partitions)
-	if b.opts.Scheme == SchemeFKS {
+	if b.Scheme == FKS {
 		slots = 2 * h.Keys
 	}
-	cells := b.census.Choose(slots)
-	outside, _ := b.census.Overflow(&cells)
-	return h.Preamble.Version >= 2 && (outside > h.Keys/4 || alwaysPack)
+	cells := b.Census.Choose(slots)
+	outside, _ := b.Census.Overflow(&cells)
+	return h.Version >= 2 && (outside > h.Keys/4 || AlwaysPack)
 }
 
 const (
@@ -46,24 +47,24 @@ const (
 	packedFineness = 8
 )
 
-func (b *Builder) planPacked() staticHeader {
-	h := b.baseHeader(partitionBits(&b.census, packedFineness))
-	buckets := min(max(b.census.Bytes/bucketBytes, h.Keys/bucketKeys), h.Keys)
-	if b.opts.Scheme == SchemeFKS {
+func (b *builder) planPacked() header {
+	h := b.baseHeader(b.PartitionBits(packedFineness))
+	buckets := min(max(b.Census.Bytes/bucketBytes, h.Keys/bucketKeys), h.Keys)
+	if b.Scheme == FKS {
 		buckets = h.Keys
 	}
 	h.Packed, h.Buckets = true, (buckets/h.Partitions+1)*h.Partitions
 	h.Slots = h.Keys // at least
-	h.RecordRoom = b.census.Bytes + h.Keys*packed.Overhead
+	h.RecordRoom = b.Census.Bytes + h.Keys*packed.Overhead
 	return h
 }
 
-func (b *Builder) planCells(ctx context.Context) (staticHeader, error) {
-	h := b.baseHeader(partitionBits(&b.census, 1))
-	if b.opts.FormatVersion == 0 && (b.census.LongestKey <= longestSharedKey || b.opts.Hash == HashUniversal) {
-		h.Preamble.Version = 1 // all else is the same, and more releases read it
+func (b *builder) planCells(ctx context.Context) (header, error) {
+	h := b.baseHeader(b.PartitionBits(1))
+	if !b.KeepVersion && (b.Census.LongestKey <= format.LongestSharedKey || b.Family == format.Universal) {
+		h.Version = 1 // all else is the same, and more releases read it
 	}
-	if b.opts.Scheme == SchemeCompact {
+	if b.Scheme == Compact {
 		h.Buckets, h.Slots = perfect.CompactBuckets(h.Keys, h.Partitions), perfect.CompactSlots(h.Keys, h.Partitions)
 	} else {
 		// Only a trial run tells how many slots FKS takes.
@@ -79,8 +80,8 @@ func (b *Builder) planCells(ctx context.Context) (staticHeader, error) {
 		}
 		h.Buckets, h.Slots = perfect.FKSBuckets(h.Keys, h.Partitions), slots
 	}
-	cells := b.census.Choose(h.Slots)
+	cells := b.Census.Choose(h.Slots)
 	h.CellWidth, h.KeyLen, h.ValueLen, h.ZeroSlot = uint16(cells.Width), int32(cells.KeyLen), int32(cells.ValueLen), noSlot
-	_, h.OverflowBytes = b.census.Overflow(&cells)
+	_, h.OverflowBytes = b.Census.Overflow(&cells)
 	return h, nil
 }

@@ -1,4 +1,4 @@
-package index
+package static
 
 import (
 	"cmp"
@@ -9,13 +9,31 @@ import (
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/cell"
+	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/format"
+	"github.com/hashidx/hashidx/index/internal/gather"
 	"github.com/hashidx/hashidx/index/internal/spool"
+	"github.com/hashidx/hashidx/index/internal/stream"
 )
 
-func (b *Builder) finishStatic(ctx context.Context) error {
+// BuildOptions are those that only a static index has.
+type BuildOptions struct {
+	Scheme      Scheme
+	KeepVersion bool                   // that of the pairs, even if an earlier one would do
+	Publish     func(*file.File) error // takes over the finished temporary file
+}
+
+type builder struct {
+	*gather.Pairs
+	BuildOptions
+}
+
+// Build writes an index of the pairs.
+func Build(ctx context.Context, pairs *gather.Pairs, opts BuildOptions) error {
+	b := builder{pairs, opts}
 	if b.prefersPacked() {
 		// Its partitions have equal room, which keys crafted for the seed can overfill.
-		if err := b.writeStatic(ctx, b.planPacked()); !errors.Is(err, errNoPerfectHash) {
+		if err := b.write(ctx, b.planPacked()); !errors.Is(err, errNoPerfectHash) {
 			return err
 		}
 	}
@@ -23,22 +41,22 @@ func (b *Builder) finishStatic(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return b.writeStatic(ctx, h)
+	return b.write(ctx, h)
 }
 
-func (b *Builder) writeStatic(ctx context.Context, h staticHeader) error {
-	layout, ok := newStaticLayout(h)
+func (b *builder) write(ctx context.Context, h header) error {
+	l, ok := newLayout(h)
 	if !ok {
-		return named(b.path, ErrTooLarge)
+		return errs.Named(b.Place.Name(), errs.ErrTooLarge)
 	}
-	f, err := b.place.CreateTemp()
+	f, err := b.Place.CreateTemp()
 	if err != nil {
 		return err
 	}
-	w := newStaticWriter(f, layout)
-	err = f.Truncate(int64(layout.size))
+	w := newWriter(f, l)
+	err = f.Truncate(int64(l.size))
 	if err == nil {
-		err = b.eachPiece(ctx, &h, &layout, w.append)
+		err = b.eachPiece(ctx, &h, &l, w.append)
 	}
 	if err == nil {
 		err = w.finish(ctx)
@@ -46,79 +64,79 @@ func (b *Builder) writeStatic(ctx context.Context, h staticHeader) error {
 	if err != nil {
 		return errors.Join(err, f.Close())
 	}
-	return publish(f)
+	return b.Publish(f)
 }
 
 // eachPiece makes the pieces in parallel and commits them in order.
-func (b *Builder) eachPiece(ctx context.Context, h *staticHeader, layout *staticLayout, commit func(*piece) error) error {
-	return eachGroup(ctx, b, bits.TrailingZeros64(h.Partitions),
-		func(p *piece, g *spool.Group, r groupRange) error {
-			if g.Duplicate != nil && b.opts.OnDuplicate == DuplicateFail {
-				return ErrDuplicateKey
+func (b *builder) eachPiece(ctx context.Context, h *header, layout *layout, commit func(*piece) error) error {
+	return gather.EachGroup(ctx, b.Pairs, bits.TrailingZeros64(h.Partitions),
+		func(p *piece, g *spool.Group, r gather.Range) error {
+			if g.Duplicate != nil && b.OnDuplicate == gather.Fail {
+				return errs.ErrDuplicateKey
 			}
 			return p.fill(g, r, h, layout)
 		},
 		func(p *piece, _ *spool.Group) error { return commit(p) })
 }
 
-// staticWriter appends pieces to each region of the body.
-type staticWriter struct {
+// writer appends pieces to each region of the body.
+type writer struct {
 	file   *file.File
-	layout staticLayout
+	layout layout
 
-	directory, filter, buckets, resume, records, overflow stream
+	directory, filter, buckets, resume, records, overflow stream.Stream
 
 	nextBucket, nextSlot uint64
 	resumePoints         resumePoints
 }
 
-func newStaticWriter(f *file.File, l staticLayout) *staticWriter {
-	return &staticWriter{
+func newWriter(f *file.File, l layout) *writer {
+	return &writer{
 		file: f, layout: l,
-		directory: newStream(f, l.directory, l.filter),
-		filter:    newStream(f, l.filter, l.buckets),
-		buckets:   newStream(f, l.buckets, l.resume),
-		resume:    newStream(f, l.resume, l.records),
-		records:   newStream(f, l.records, l.overflow+l.RecordRoom),
-		overflow:  newStream(f, l.overflow, l.bodyEnd),
+		directory: stream.New(f, l.directory, l.filter),
+		filter:    stream.New(f, l.filter, l.buckets),
+		buckets:   stream.New(f, l.buckets, l.resume),
+		resume:    stream.New(f, l.resume, l.records),
+		records:   stream.New(f, l.records, l.overflow+l.RecordRoom),
+		overflow:  stream.New(f, l.overflow, l.bodyEnd),
 
 		resumePoints: resumePoints{block: l.records / blockSize},
 	}
 }
 
-func (w *staticWriter) append(p *piece) error {
+func (w *writer) append(p *piece) error {
 	if w.layout.Packed {
 		w.locatePacked(p)
 	} else {
 		w.locateCells(p)
 	}
-	w.buckets.write(p.buckets)
-	w.filter.write(p.filter)
-	w.records.write(p.records)
-	w.overflow.write(p.overflow)
+	w.buckets.Write(p.buckets)
+	w.filter.Write(p.filter)
+	w.records.Write(p.records)
+	w.overflow.Write(p.overflow)
 	return w.err()
 }
 
 // locateCells writes or fills in what depends on where a piece lies in the file.
-func (w *staticWriter) locateCells(p *piece) {
+func (w *writer) locateCells(p *piece) {
 	if p.zeroSlot != noSlot {
 		w.layout.ZeroSlot = w.nextSlot + p.zeroSlot
 	}
 	for _, part := range p.partitions {
 		entry := newPartition(w.nextBucket, w.nextSlot, part.buckets, part.slots, part.draw)
-		w.directory.write(entry[:])
+		w.directory.Write(entry[:])
 		w.nextBucket += uint64(part.buckets)
 		w.nextSlot += uint64(part.slots)
 	}
-	base := w.overflow.offset() - w.layout.overflow
+	base := w.overflow.Offset() - w.layout.overflow
 	for _, ptr := range p.pointers {
 		cell.PutPointer(p.records[ptr.cell:][:w.layout.cell.Width], base+uint64(ptr.offset))
 	}
 }
 
 // locatePacked is like locateCells.
-func (w *staticWriter) locatePacked(p *piece) {
-	base, from, ends := w.records.offset(), 0, p.ends
+func (w *writer) locatePacked(p *piece) {
+	base, from, ends := w.records.Offset(), 0, p.ends
 	for _, part := range p.partitions {
 		w.writePackedPartition(base+uint64(from), part.draw)
 		for _, to := range ends[:part.buckets] {
@@ -129,44 +147,44 @@ func (w *staticWriter) locatePacked(p *piece) {
 		ends = ends[part.buckets:]
 		w.nextSlot += uint64(part.slots)
 	}
-	w.resume.write(w.resumePoints.points)
+	w.resume.Write(w.resumePoints.points)
 	w.resumePoints.points = w.resumePoints.points[:0]
 }
 
-func (w *staticWriter) writePackedPartition(at uint64, draw uint8) {
-	w.directory.write(binary.LittleEndian.AppendUint64(nil, (at-w.layout.records)<<8|uint64(draw)))
+func (w *writer) writePackedPartition(at uint64, draw uint8) {
+	w.directory.Write(binary.LittleEndian.AppendUint64(nil, (at-w.layout.records)<<8|uint64(draw)))
 }
 
-func (w *staticWriter) appendExtent(dst []byte, at uint64) []byte {
+func (w *writer) appendExtent(dst []byte, at uint64) []byte {
 	return binary.LittleEndian.AppendUint64(dst, at-w.layout.records)[:len(dst)+int(w.layout.bucketSize)]
 }
 
 // endPacked adds what is known only after the last piece.
-func (w *staticWriter) endPacked() {
-	end := w.records.offset()
+func (w *writer) endPacked() {
+	end := w.records.Offset()
 	w.writePackedPartition(end, 0)
-	w.buckets.write(w.appendExtent(nil, end))
-	w.resumePoints.pad(roundUp(end, blockSize) / blockSize)
-	w.resume.write(w.resumePoints.points)
+	w.buckets.Write(w.appendExtent(nil, end))
+	w.resumePoints.pad(format.RoundUp(end, blockSize) / blockSize)
+	w.resume.Write(w.resumePoints.points)
 
-	h := w.layout.staticHeader
+	h := w.layout.header
 	h.Slots, h.RecordBytes = w.nextSlot, end-w.layout.records
-	w.layout, _ = newStaticLayout(h) // within its room, which has passed
+	w.layout, _ = newLayout(h) // within its room, which has passed
 }
 
-func (w *staticWriter) err() error {
-	return cmp.Or(w.directory.err, w.buckets.err, w.filter.err, w.resume.err, w.records.err, w.overflow.err)
+func (w *writer) err() error {
+	return cmp.Or(w.directory.Err, w.buckets.Err, w.filter.Err, w.resume.Err, w.records.Err, w.overflow.Err)
 }
 
 // finish adds the checksums and the headers. It reads the body back, which is
 // simpler than summing streams that share blocks, and the disk is still
 // busy writing meanwhile.
-func (w *staticWriter) finish(ctx context.Context) error {
+func (w *writer) finish(ctx context.Context) error {
 	if w.layout.Packed {
 		w.endPacked()
 	}
-	for _, s := range [...]*stream{&w.directory, &w.buckets, &w.filter, &w.resume, &w.records, &w.overflow} {
-		s.flush()
+	for _, s := range [...]*stream.Stream{&w.directory, &w.buckets, &w.filter, &w.resume, &w.records, &w.overflow} {
+		s.Flush()
 	}
 	l := &w.layout
 	sums := make([]byte, l.sumBytes)
@@ -184,12 +202,12 @@ func (w *staticWriter) finish(ctx context.Context) error {
 		}
 		for ; block < stop; block++ {
 			from, to := l.blockRange(block)
-			binary.LittleEndian.PutUint32(sums[l.sumOffset(block):], checksum(buf[from-start:to-start]))
+			binary.LittleEndian.PutUint32(sums[l.sumOffset(block):], format.Checksum(buf[from-start:to-start]))
 		}
 	}
-	l.ChecksumsCRC = checksum(sums)
-	header := encodeHeader(l.staticHeader)
-	for at, b := range map[uint64][]byte{0: header[:], headerSize: sums, l.bodyEnd: sums, l.size - headerSize: header[:]} {
+	l.ChecksumsCRC = format.Checksum(sums)
+	raw := format.Encode(l.header)
+	for at, b := range map[uint64][]byte{0: raw[:], format.HeaderSize: sums, l.bodyEnd: sums, l.size - format.HeaderSize: raw[:]} {
 		if _, err := w.file.WriteAt(b, int64(at)); err != nil {
 			return err
 		}

@@ -1,10 +1,12 @@
-package index
+package static
 
 import (
 	"encoding/binary"
 	"math/bits"
 
 	"github.com/hashidx/hashidx/index/internal/cell"
+	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/perfect"
 )
 
@@ -17,24 +19,24 @@ type route struct {
 }
 
 // route takes the key's hash under the file's own seed.
-func (v *staticView) route(key []byte, h uint64) route {
+func (v *view) route(key []byte, h uint64) route {
 	i, _ := bits.Mul64(h, v.Partitions)
 	p := v.partition(i)
 	if p.draw() != 0 {
-		h = v.redraw(p.draw()).sum(key)
+		h = v.redraw(p.draw()).Sum(key)
 	}
 	return route{h, i, p.firstBucket() + perfect.Bucket(h, v.Partitions, p.buckets())}
 }
 
-func (v *staticView) slot(r route) uint64 {
+func (v *view) slot(r route) uint64 {
 	if r.bucket >= v.Buckets {
 		return noSlot
 	}
 	p := v.partition(r.partition)
 	if !v.fks {
-		return p.firstSlot() + perfect.Slot(r.hash, v.data[v.buckets+r.bucket], p.slots())
+		return p.firstSlot() + perfect.Slot(r.hash, v.Data[v.buckets+r.bucket], p.slots())
 	}
-	b := v.data[v.buckets+r.bucket*fksBucketSize:][:fksBucketSize]
+	b := v.Data[v.buckets+r.bucket*fksBucketSize:][:fksBucketSize]
 	keys := uint32(b[1])
 	if keys == 0 {
 		return noSlot
@@ -43,7 +45,7 @@ func (v *staticView) slot(r route) uint64 {
 }
 
 // findInCells is find past the filter.
-func (v *staticView) findInCells(key []byte, h uint64) (value []byte, found bool, err error) {
+func (v *view) findInCells(key []byte, h uint64) (value []byte, found bool, err error) {
 	r := v.route(key, h)
 	if slot := v.slot(r); slot < v.Slots {
 		stored, value, occupied, err := v.record(slot)
@@ -59,13 +61,13 @@ func (v *staticView) findInCells(key []byte, h uint64) (value []byte, found bool
 }
 
 // cellAt returns the offset and the bytes of a slot's cell.
-func (v *staticView) cellAt(slot uint64) (uint64, []byte) {
+func (v *view) cellAt(slot uint64) (uint64, []byte) {
 	at := v.records + slot*uint64(v.cell.Width)
-	return at, v.data[at:][:v.cell.Width]
+	return at, v.Data[at:][:v.cell.Width]
 }
 
 // record returns the checked record of a slot, if it has one.
-func (v *staticView) record(slot uint64) (key, value []byte, occupied bool, err error) {
+func (v *view) record(slot uint64) (key, value []byte, occupied bool, err error) {
 	at, c := v.cellAt(slot)
 	if !v.checkedBlocks.has(at / blockSize) {
 		if err := v.check(at, at+uint64(len(c))); err != nil {
@@ -81,31 +83,31 @@ func (v *staticView) record(slot uint64) (key, value []byte, occupied bool, err 
 	}
 	key, value, ok := v.cell.Record(c)
 	if !ok {
-		return nil, nil, true, corrupt(v.path, "cells", at, uint64(len(c)), "a record is longer than its cell")
+		return nil, nil, true, errs.Corrupt(v.Path, "cells", at, uint64(len(c)), "a record is longer than its cell")
 	}
 	return key, value, true, nil
 }
 
 // overflowRecord returns the checked record at an offset in the overflow area,
 // and the offset of the next.
-func (v *staticView) overflowRecord(offset uint64) (key, value []byte, next uint64, err error) {
+func (v *view) overflowRecord(offset uint64) (key, value []byte, next uint64, err error) {
 	if offset >= v.OverflowBytes {
-		return nil, nil, 0, corrupt(v.path, "cells", v.records, v.overflow-v.records, "a pointer leads past the overflow area")
+		return nil, nil, 0, errs.Corrupt(v.Path, "cells", v.records, v.overflow-v.records, "a pointer leads past the overflow area")
 	}
 	at := v.overflow + offset
-	key, value, size := v.cell.Overflow(v.data[at:v.bodyEnd])
+	key, value, size := v.cell.Overflow(v.Data[at:v.bodyEnd])
 	if err := v.check(at, at+uint64(max(size, 1))); err != nil {
 		return nil, nil, 0, err
 	}
 	if size == 0 {
-		return nil, nil, 0, corrupt(v.path, "overflow", at, 1, "a record has impossible lengths")
+		return nil, nil, 0, errs.Corrupt(v.Path, "overflow", at, 1, "a record has impossible lengths")
 	}
 	return key, value, offset + uint64(size), nil
 }
 
-func (v *staticView) scanCells(p *place) func(*Entry) (bool, error) {
+func (v *view) scanCells(p *place) func(*mapped.Entry) (bool, error) {
 	var next uint64
-	return func(e *Entry) (more bool, err error) {
+	return func(e *mapped.Entry) (more bool, err error) {
 		for ; next < v.Slots && !more && err == nil; next++ {
 			p.slot, p.at = next, v.records+next*uint64(v.cell.Width)
 			e.Key, e.Value, more, err = v.record(next)

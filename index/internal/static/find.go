@@ -1,17 +1,21 @@
-package index
+package static
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+
+	"github.com/hashidx/hashidx/index/internal/mapped"
+)
 
 // filterAt returns the offset of a hash's word in the filter.
-func (v *staticView) filterAt(h uint64) uint64 { return v.filter + 8*v.filterWord(h) }
+func (v *view) filterAt(h uint64) uint64 { return v.filter + 8*v.filterWord(h) }
 
 // passes reports whether the filter lets a hash through.
-func (v *staticView) passes(h uint64) bool {
-	return filterBits(h)&^binary.LittleEndian.Uint64(v.data[v.filterAt(h):]) == 0
+func (v *view) passes(h uint64) bool {
+	return filterBits(h)&^binary.LittleEndian.Uint64(v.Data[v.filterAt(h):]) == 0
 }
 
 // find returns the value of a key that has the hash h, in the view.
-func (v *staticView) find(key []byte, h uint64) (value []byte, found bool, err error) {
+func (v *view) find(key []byte, h uint64) (value []byte, found bool, err error) {
 	if !v.passes(h) {
 		return nil, false, v.check(v.filterAt(h), v.filterAt(h)+8)
 	}
@@ -30,12 +34,12 @@ type place struct {
 
 // scan returns a function that steps through the records in the order of the file.
 // It leaves the place of the latest in *p.
-func (v *staticView) scan(p *place) func(*Entry) (bool, error) {
+func (v *view) scan(p *place) func(*mapped.Entry) (bool, error) {
 	step := v.scanCells(p)
 	if v.Packed {
 		step = v.scanPacked(p)
 	}
-	return func(e *Entry) (more bool, err error) {
+	return func(e *mapped.Entry) (more bool, err error) {
 		if more, err = step(e); err == nil && v.changed() {
 			err = v.errChanged()
 		}
@@ -44,8 +48,8 @@ func (v *staticView) scan(p *place) func(*Entry) (bool, error) {
 }
 
 // reaches reports whether a lookup of key ends at p.
-func (v *staticView) reaches(key []byte, p place) bool {
-	h := v.hasher.sum(key)
+func (v *view) reaches(key []byte, p place) bool {
+	h := v.hasher.Sum(key)
 	if !v.passes(h) {
 		return false
 	}

@@ -1,4 +1,9 @@
-package index
+// Package static is the index that is written once, and finds any key in constant time
+// with a perfect hash. layout.go has its bytes, find.go its lookups, and build_*.go write it.
+//
+// A block is checked the first time that an answer depends on it, and a number from the
+// file is bounded before it is used, checked or not. A view never changes its file.
+package static
 
 import (
 	"context"
@@ -7,110 +12,95 @@ import (
 	"sync/atomic"
 
 	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/format"
+	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/pin"
 )
 
-// Static is an open static index. [Reader] describes its methods.
-type Static struct {
-	current atomic.Pointer[staticView] // nil once closed
-	place   file.Place                 // for Reload; without a name after FromBytes
+// Options configure an Index.
+type Options struct {
+	SkipChecksums bool
+}
+
+// Index is an open static index, as package index describes it. The zero Index is closed.
+type Index struct {
+	current atomic.Pointer[view] // nil once closed
+	place   file.Place           // for Reload; without a name after OpenBytes
 	opts    Options
 }
 
-var _ Reader = (*Static)(nil)
-
-// OpenStatic opens a static index, in a time that does not depend on its size.
-func OpenStatic(path string, opts *Options) (*Static, error) {
-	o, err := opts.resolve()
-	if err != nil {
-		return nil, err
-	}
-	f, _, err := openFile(file.Place.Open, file.At(path), KindStatic)
-	if err != nil {
-		return nil, err
-	}
-	return newStatic(f, o)
-}
-
-func newStatic(f *file.File, opts Options) (*Static, error) {
+// OpenFile takes over f, and closes it on failure.
+func (s *Index) OpenFile(f *file.File, opts Options) error {
 	place, err := file.Anchor(f.Name())
 	if err != nil {
-		return nil, errors.Join(err, f.Close())
+		return errors.Join(err, f.Close())
 	}
-	v, err := mapStatic(f, opts)
+	v, err := mapFile(f, opts)
 	if err != nil {
-		return nil, errors.Join(err, place.Close())
+		return errors.Join(err, place.Close())
 	}
-	s := &Static{place: place, opts: opts}
+	s.place, s.opts = place, opts
 	s.current.Store(v)
-	return s, nil
+	return nil
 }
 
-// FromBytes opens a static index that is already in memory, such as an embedded
-// file. It does not copy data, which may have any alignment and must not change
-// while the index is open.
-func FromBytes(data []byte, opts *Options) (*Static, error) {
-	o, err := opts.resolve()
-	if err != nil {
-		return nil, err
+// OpenBytes reads from data, without a copy.
+func (s *Index) OpenBytes(data []byte, opts Options) error {
+	v := &view{View: mapped.NewView("", data)}
+	err := v.open(opts)
+	if err == nil {
+		s.current.Store(v)
 	}
-	v := &staticView{view: newView("", data)}
-	if err := v.open(o); err != nil {
-		return nil, err
-	}
-	s := &Static{}
-	s.current.Store(v)
-	return s, nil
+	return err
 }
 
 // pin returns the current view, or nil if the handle is closed.
-func (s *Static) pin() (*staticView, *pin.Pin) {
+func (s *Index) pin() (*view, *pin.Pin) {
 	for {
 		v := s.current.Load()
 		if v == nil {
 			return nil, nil
 		}
-		if p := v.tryPin(); p != nil {
+		if p := v.TryPin(); p != nil {
 			return v, p
 		}
 	}
 }
 
 // use runs fn on the current view, pinned and guarded.
-func (s *Static) use(fn func(v *staticView) error) (err error) {
+func (s *Index) use(fn func(v *view) error) (err error) {
 	v, p := s.pin()
 	if v == nil {
-		return ErrClosed
+		return errs.ErrClosed
 	}
-	defer v.leave(p, debug.SetPanicOnFault(true), &err)
+	defer v.Leave(p, debug.SetPanicOnFault(true), &err)
 	if err = fn(v); err == nil && v.changed() {
 		err = v.errChanged()
 	}
 	return err
 }
 
-// Reload moves the handle to the file that is now at its path, if that is a new
-// one and passes Verify. Otherwise the old file goes on serving. Lookups never
-// wait or fail: those under way finish on the old file, which is then released.
-func (s *Static) Reload(ctx context.Context) (changed bool, err error) {
+// Reload moves to the file that is now at the path, if that is new and passes Verify.
+func (s *Index) Reload(ctx context.Context) (changed bool, err error) {
 	if s.place.Name() == "" {
 		return false, errors.New("an index from FromBytes has no file to reload")
 	}
 	for {
 		old, p := s.pin()
 		if old == nil {
-			return false, ErrClosed
+			return false, errs.ErrClosed
 		}
 		v, err := s.successor(ctx, old)
-		old.pins.Release(p)
+		old.Pins.Release(p)
 		if v == nil {
 			if err != nil && s.current.Load() == nil {
-				err = ErrClosed // Close took the place away meanwhile
+				err = errs.ErrClosed // Close took the place away meanwhile
 			}
 			return false, err
 		}
 		if s.current.CompareAndSwap(old, v) {
-			return true, old.pins.Retire(old.free)
+			return true, old.Pins.Retire(old.free)
 		}
 		// Close or another Reload came first.
 		if err := v.free(); err != nil {
@@ -121,28 +111,28 @@ func (s *Static) Reload(ctx context.Context) (changed bool, err error) {
 
 // successor returns a verified view of the file at the path, or nil if old is
 // still that file.
-func (s *Static) successor(ctx context.Context, old *staticView) (*staticView, error) {
-	f, _, err := openFile(file.Place.Open, s.place, KindStatic)
+func (s *Index) successor(ctx context.Context, old *view) (*view, error) {
+	f, _, err := format.Open(s.place.Open, s.place.Name(), format.Static, Size)
 	if err != nil {
 		return nil, err
 	}
-	v, err := mapStatic(f, s.opts)
+	v, err := mapFile(f, s.opts)
 	if err != nil {
 		return nil, err
 	}
-	if f.Same(old.file) && v.staticHeader == old.staticHeader {
+	if f.Same(old.file) && v.header == old.header {
 		return nil, v.free()
 	}
-	if err := v.guarded(func() error { return v.verify(ctx) }); err != nil {
+	if err := v.Guarded(func() error { return v.verify(ctx) }); err != nil {
 		return nil, errors.Join(err, v.free())
 	}
 	return v, nil
 }
 
-// Close implements [Reader].
-func (s *Static) Close() error {
+// Close frees the file once the calls under way have ended.
+func (s *Index) Close() error {
 	if v := s.current.Swap(nil); v != nil {
-		return errors.Join(v.pins.Retire(v.free), s.place.Close())
+		return errors.Join(v.Pins.Retire(v.free), s.place.Close())
 	}
 	return nil
 }

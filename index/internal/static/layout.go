@@ -1,13 +1,25 @@
-package index
+package static
 
 import (
 	"encoding/binary"
 	"math"
 	"math/bits"
-	"slices"
 	"strings"
 
 	"github.com/hashidx/hashidx/index/internal/cell"
+	"github.com/hashidx/hashidx/index/internal/format"
+	"github.com/hashidx/hashidx/index/internal/report"
+)
+
+const blockSize = format.BlockSize
+
+// Scheme is the perfect hash, as a header stores it.
+type Scheme uint8
+
+// The schemes.
+const (
+	Compact Scheme = iota
+	FKS
 )
 
 // A static index is these regions, in order. docs/format.md has the detail.
@@ -21,8 +33,8 @@ import (
 //	checksums, header (copies)
 //
 // Between the checksums lies the body, with one CRC-32C for each of its blocks.
-type staticHeader struct {
-	Preamble         preamble
+type header struct {
+	format.Preamble
 	Keys             uint64
 	Partitions       uint64 // a power of two
 	FilterWords      uint64 // as many for each partition
@@ -33,7 +45,7 @@ type staticHeader struct {
 	KeyLen, ValueLen int32  // or cell.Varies
 	ChecksumsCRC     uint32
 	CellWidth        uint16
-	Scheme           uint8 // in schemes
+	Scheme           Scheme
 
 	// From version 2. A packed file has none of the fields that describe cells.
 	Packed      bool
@@ -41,9 +53,9 @@ type staticHeader struct {
 	RecordRoom  uint64 // bounds RecordBytes, and sizes the regions that come before
 }
 
-// staticLayout is a header and the offsets that follow from it.
-type staticLayout struct {
-	staticHeader
+// layout is a header and the offsets that follow from it.
+type layout struct {
+	header
 	fks        bool
 	bucketSize uint64 // or that of an extent
 
@@ -59,14 +71,14 @@ type staticLayout struct {
 // maxCount bounds what a header may claim, so that no sum below overflows.
 const maxCount = 1 << 52
 
-// newStaticLayout reports false if the header makes no sense.
-func newStaticLayout(h staticHeader) (l staticLayout, ok bool) {
-	l.staticHeader = h
-	if int(h.Scheme) >= len(schemes) || bits.OnesCount64(h.Partitions) != 1 || h.Keys > h.Slots ||
+// newLayout reports false if the header makes no sense.
+func newLayout(h header) (l layout, ok bool) {
+	l.header = h
+	if h.Scheme > FKS || bits.OnesCount64(h.Partitions) != 1 || h.Keys > h.Slots ||
 		h.FilterWords < h.Partitions || max(h.FilterWords, h.Buckets, h.Slots, h.OverflowBytes, h.RecordRoom) > maxCount {
 		return l, false
 	}
-	l.fks = schemes[h.Scheme] == SchemeFKS
+	l.fks = h.Scheme == FKS
 	if h.Packed {
 		return l, l.fitPacked()
 	}
@@ -77,7 +89,7 @@ func newStaticLayout(h staticHeader) (l staticLayout, ok bool) {
 // that the checksums allow for.
 type regionSizes struct{ directory, buckets, resume, records, room uint64 }
 
-func (l *staticLayout) fitCells() (ok bool) {
+func (l *layout) fitCells() (ok bool) {
 	if l.cell, ok = cell.NewLayout(int(l.CellWidth), int(l.KeyLen), int(l.ValueLen)); !ok {
 		return false
 	}
@@ -92,9 +104,9 @@ func (l *staticLayout) fitCells() (ok bool) {
 	return true
 }
 
-func (l *staticLayout) fitPacked() bool {
+func (l *layout) fitPacked() bool {
 	each := l.Buckets / l.Partitions
-	if l.Preamble.Version < 2 || l.RecordBytes > l.RecordRoom || l.OverflowBytes != 0 ||
+	if l.Version < 2 || l.RecordBytes > l.RecordRoom || l.OverflowBytes != 0 ||
 		each == 0 || each > math.MaxUint32 || l.Buckets%l.Partitions != 0 {
 		return false
 	}
@@ -109,12 +121,12 @@ func (l *staticLayout) fitPacked() bool {
 }
 
 // arrange sets the offsets.
-func (l *staticLayout) arrange(s regionSizes) {
+func (l *layout) arrange(s regionSizes) {
 	routes := s.directory + 8*l.FilterWords + s.buckets + s.resume
 	// Four spare checksums allow for padding and for partial blocks at the ends.
-	l.sumBytes = roundUp(4*((routes+s.room)/blockSize+4), 32)
+	l.sumBytes = format.RoundUp(4*((routes+s.room)/blockSize+4), 32)
 
-	l.directory = headerSize + l.sumBytes
+	l.directory = format.HeaderSize + l.sumBytes
 	l.filter = l.directory + s.directory
 	l.buckets = l.filter + 8*l.FilterWords
 	l.resume = l.buckets + s.buckets
@@ -122,52 +134,50 @@ func (l *staticLayout) arrange(s regionSizes) {
 	l.overflow = l.records + s.records
 	if l.records+s.room > blockSize {
 		// No block holds both a record and the only way to find another.
-		l.records = roundUp(l.records, blockSize)
+		l.records = format.RoundUp(l.records, blockSize)
 		if l.overflow = l.records + s.records; l.OverflowBytes > 0 {
-			l.overflow = roundUp(l.overflow, blockSize)
+			l.overflow = format.RoundUp(l.overflow, blockSize)
 		}
 	}
 	l.bodyEnd = l.overflow + l.OverflowBytes
-	l.size = l.bodyEnd + l.sumBytes + headerSize
+	l.size = l.bodyEnd + l.sumBytes + format.HeaderSize
 }
 
-func roundUp(n, unit uint64) uint64 { return (n + unit - 1) / unit * unit }
-
-// staticSize returns the size of the file that a header describes, or -1.
-func staticSize(raw *rawHeader) int64 {
-	if l, ok := newStaticLayout(decodeHeader[staticHeader](raw)); ok {
+// Size returns the size of the file that a header describes, or -1.
+func Size(raw *format.RawHeader) int64 {
+	if l, ok := newLayout(format.Decode[header](raw)); ok {
 		return int64(l.size)
 	}
 	return -1
 }
 
 // blocks returns the first block of the body and the one after its last.
-func (l *staticLayout) blocks() (first, end uint64) {
+func (l *layout) blocks() (first, end uint64) {
 	return l.directory / blockSize, (l.bodyEnd-1)/blockSize + 1
 }
 
 // blockRange returns the part of a block that belongs to the body.
-func (l *staticLayout) blockRange(block uint64) (from, to uint64) {
+func (l *layout) blockRange(block uint64) (from, to uint64) {
 	return max(block*blockSize, l.directory), min((block+1)*blockSize, l.bodyEnd)
 }
 
 // sumOffset returns where, in either copy of the checksums, a block has its own.
-func (l *staticLayout) sumOffset(block uint64) uint64 { return 4 * (block - l.directory/blockSize) }
+func (l *layout) sumOffset(block uint64) uint64 { return 4 * (block - l.directory/blockSize) }
 
 // regions lists the parts of the file. Padding counts toward the part before it.
-func (l *staticLayout) regions() []Region {
+func (l *layout) regions() []report.Region {
 	if l.Packed {
-		return regionsAt(
+		return report.RegionsAt(
 			[]string{"header", "checksums", "directory", "filter", "extents", "resume points", "records", "checksums copy", "header copy"},
-			0, headerSize, l.directory, l.filter, l.buckets, l.resume, l.records, l.bodyEnd, l.size-headerSize, l.size)
+			0, format.HeaderSize, l.directory, l.filter, l.buckets, l.resume, l.records, l.bodyEnd, l.size-format.HeaderSize, l.size)
 	}
-	return regionsAt(
+	return report.RegionsAt(
 		[]string{"header", "checksums", "directory", "filter", "buckets", "cells", "overflow", "checksums copy", "header copy"},
-		0, headerSize, l.directory, l.filter, l.buckets, l.records, l.overflow, l.bodyEnd, l.size-headerSize, l.size)
+		0, format.HeaderSize, l.directory, l.filter, l.buckets, l.records, l.overflow, l.bodyEnd, l.size-format.HeaderSize, l.size)
 }
 
 // nameRange names the regions that a range of bytes touches.
-func (l *staticLayout) nameRange(from, to uint64) string {
+func (l *layout) nameRange(from, to uint64) string {
 	var names []string
 	for _, r := range l.regions() {
 		if uint64(r.Offset) < to && from < uint64(r.Offset+r.Bytes) {
@@ -175,15 +185,6 @@ func (l *staticLayout) nameRange(from, to uint64) string {
 		}
 	}
 	return strings.Join(names, ", ")
-}
-
-// regionsAt returns the regions between the given edges that are not empty.
-func regionsAt(names []string, edges ...uint64) []Region {
-	regions := make([]Region, len(names))
-	for i, name := range names {
-		regions[i] = Region{name, int64(edges[i]), int64(edges[i+1] - edges[i])}
-	}
-	return slices.DeleteFunc(regions, func(r Region) bool { return r.Bytes <= 0 })
 }
 
 // partition is an entry of the directory of a file with cells:
@@ -230,7 +231,7 @@ func appendFKSBucket(dst []byte, pilot uint8, keys, start uint32) []byte {
 const filterBitsPerKey = 12
 
 // filterWord returns the number of a hash's word.
-func (h *staticHeader) filterWord(hash uint64) uint64 {
+func (h *header) filterWord(hash uint64) uint64 {
 	word, _ := bits.Mul64(hash, h.FilterWords)
 	return word
 }
@@ -245,13 +246,4 @@ func filterBits(hash uint64) uint64 {
 const noSlot = ^uint64(0)
 
 // vacant reports whether a slot, whose cell is c, has no record.
-func (h *staticHeader) vacant(slot uint64, c []byte) bool { return slot != h.ZeroSlot && allZero(c) }
-
-func allZero(b []byte) bool {
-	for _, c := range b {
-		if c != 0 {
-			return false
-		}
-	}
-	return true
-}
+func (h *header) vacant(slot uint64, c []byte) bool { return slot != h.ZeroSlot && format.AllZero(c) }

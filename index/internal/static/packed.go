@@ -1,10 +1,12 @@
-package index
+package static
 
 import (
 	"encoding/binary"
 	"math/bits"
 
 	"github.com/hashidx/hashidx/index/internal/cpu"
+	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/packed"
 	"github.com/hashidx/hashidx/index/internal/perfect"
 )
@@ -15,59 +17,59 @@ import (
 //	 its first extent     draw
 const packedPartitionSize = 8
 
-func (v *staticView) packedPartitionAt(i uint64) uint64 { return v.directory + packedPartitionSize*i }
+func (v *view) packedPartitionAt(i uint64) uint64 { return v.directory + packedPartitionSize*i }
 
 // packedRoute takes the key's hash under the file's own seed. It returns the hash
 // under the partition's draw, and the bucket.
-func (v *staticView) packedRoute(key []byte, h uint64) (hash, bucket uint64) {
+func (v *view) packedRoute(key []byte, h uint64) (hash, bucket uint64) {
 	i, _ := bits.Mul64(h, v.Partitions)
-	if draw := v.data[v.packedPartitionAt(i)]; draw != 0 {
-		h = v.redraw(draw).sum(key)
+	if draw := v.Data[v.packedPartitionAt(i)]; draw != 0 {
+		h = v.redraw(draw).Sum(key)
 	}
 	return h, v.bucketIn(i, h)
 }
 
-func (v *staticView) bucketIn(partition, h uint64) uint64 {
+func (v *view) bucketIn(partition, h uint64) uint64 {
 	return partition*uint64(v.partitionBuckets) + perfect.Bucket(h, v.Partitions, v.partitionBuckets)
 }
 
 // likelyBucket ignores the partition's draw. If that matters, the key will not match.
-func (v *staticView) likelyBucket(h uint64) uint64 {
+func (v *view) likelyBucket(h uint64) uint64 {
 	i, _ := bits.Mul64(h, v.Partitions)
 	return v.bucketIn(i, h)
 }
 
 // extentAt returns the offset of a bucket's extent.
-func (v *staticView) extentAt(bucket uint64) uint64 { return v.buckets + bucket*v.bucketSize }
+func (v *view) extentAt(bucket uint64) uint64 { return v.buckets + bucket*v.bucketSize }
 
 // extent returns where a bucket starts and ends in the file, unchecked.
-func (v *staticView) extent(bucket uint64) (from, to uint64) {
-	b := v.data[v.extentAt(bucket):][:16]
+func (v *view) extent(bucket uint64) (from, to uint64) {
+	b := v.Data[v.extentAt(bucket):][:16]
 	return v.records + binary.LittleEndian.Uint64(b)&v.extentMask,
 		v.records + binary.LittleEndian.Uint64(b[v.bucketSize%8:])&v.extentMask
 }
 
 // prefetchBucket asks for a hash's bucket all at once, so that a lookup waits for
 // memory once, and not for the head, the record and each further line in turn.
-func (v *staticView) prefetchBucket(h uint64) {
+func (v *view) prefetchBucket(h uint64) {
 	// The directory is small enough to stay in the cache, and tells about where the
 	// bucket is. So the walk of the page tables need not wait for the extent.
 	i, within := bits.Mul64(h, v.Partitions)
-	entries := v.data[v.packedPartitionAt(i):][:2*packedPartitionSize]
+	entries := v.Data[v.packedPartitionAt(i):][:2*packedPartitionSize]
 	start, end := binary.LittleEndian.Uint64(entries)>>8, binary.LittleEndian.Uint64(entries[8:])>>8
 	near, _ := bits.Mul64(within, end-start)
-	cpu.PrefetchRange(v.data, v.records+start+near, 0)
+	cpu.PrefetchRange(v.Data, v.records+start+near, 0)
 
 	from, to := v.extent(v.bucketIn(i, h))
-	cpu.PrefetchRange(v.data, from, min(to-from, packed.Reach))
+	cpu.PrefetchRange(v.Data, from, min(to-from, packed.Reach))
 }
 
 // packedSlot returns the slot of a hash in the bucket at an extent, unchecked.
-func (v *staticView) packedSlot(from, to, h uint64) packed.Slot {
+func (v *view) packedSlot(from, to, h uint64) packed.Slot {
 	if from >= to || to > v.bodyEnd {
 		return 0
 	}
-	head := packed.HeadOf(v.data[from:to])
+	head := packed.HeadOf(v.Data[from:to])
 	if head == nil {
 		return 0
 	}
@@ -75,7 +77,7 @@ func (v *staticView) packedSlot(from, to, h uint64) packed.Slot {
 }
 
 // bucket returns the checked extent and head of a bucket. An empty one has no head.
-func (v *staticView) bucket(i uint64) (from, to uint64, head packed.Head, err error) {
+func (v *view) bucket(i uint64) (from, to uint64, head packed.Head, err error) {
 	if at := v.extentAt(i); !v.checkedBlocks.has(at / blockSize) {
 		if err := v.check(at, at+2*v.bucketSize); err != nil {
 			return 0, 0, nil, err
@@ -83,30 +85,30 @@ func (v *staticView) bucket(i uint64) (from, to uint64, head packed.Head, err er
 	}
 	from, to = v.extent(i)
 	if from > to || to > v.bodyEnd {
-		return 0, 0, nil, corrupt(v.path, "extents", v.extentAt(i), 2*v.bucketSize, "a bucket lies outside the records")
+		return 0, 0, nil, errs.Corrupt(v.Path, "extents", v.extentAt(i), 2*v.bucketSize, "a bucket lies outside the records")
 	} else if from == to {
 		return from, to, nil, nil
 	}
-	head = packed.HeadOf(v.data[from:to])
+	head = packed.HeadOf(v.Data[from:to])
 	if !v.checkedBlocks.has(from / blockSize) {
 		err = v.check(from, min(from+uint64(max(len(head), 2)), to))
 	}
 	if head == nil && err == nil {
-		err = corrupt(v.path, "records", from, to-from, "a bucket has an impossible head")
+		err = errs.Corrupt(v.Path, "records", from, to-from, "a bucket has an impossible head")
 	}
 	return from, to, head, err
 }
 
 // packedRecord returns the checked record at an offset, in a bucket that ends at
 // to, and where the record ends.
-func (v *staticView) packedRecord(at, to uint64) (key, value []byte, end uint64, err error) {
+func (v *view) packedRecord(at, to uint64) (key, value []byte, end uint64, err error) {
 	at = min(at, to-1) // where no record fits
-	key, value, size := packed.Record(v.data[at:to])
+	key, value, size := packed.Record(v.Data[at:to])
 	if uint(size-1) >= blockSize || !v.checkedBlocks.has(at/blockSize) {
 		if err := v.check(at, at+uint64(max(size, 1))); err != nil {
 			return nil, nil, 0, err
 		} else if size == 0 {
-			return nil, nil, 0, corrupt(v.path, "records", at, to-at, "a record does not fit in its bucket")
+			return nil, nil, 0, errs.Corrupt(v.Path, "records", at, to-at, "a record does not fit in its bucket")
 		}
 	}
 	return key, value, at + uint64(size), nil
@@ -114,7 +116,7 @@ func (v *staticView) packedRecord(at, to uint64) (key, value []byte, end uint64,
 
 // findPacked is find past the filter. Even a hit needs its extent and head checked:
 // a damaged one could lead into a value that looks like a record.
-func (v *staticView) findPacked(key []byte, h uint64) (value []byte, found bool, err error) {
+func (v *view) findPacked(key []byte, h uint64) (value []byte, found bool, err error) {
 	drawn, bucket := v.packedRoute(key, h)
 	from, to, head, err := v.bucket(bucket)
 	if err != nil {
@@ -133,13 +135,13 @@ func (v *staticView) findPacked(key []byte, h uint64) (value []byte, found bool,
 }
 
 // scanPacked requires that the records of each bucket fill it.
-func (v *staticView) scanPacked(p *place) func(*Entry) (bool, error) {
+func (v *view) scanPacked(p *place) func(*mapped.Entry) (bool, error) {
 	var next, at, end uint64
 	var left int
-	return func(e *Entry) (more bool, err error) {
+	return func(e *mapped.Entry) (more bool, err error) {
 		for ; left == 0; next++ {
 			if at != end {
-				return false, corrupt(v.path, "records", at, end-at, "bytes follow the records of a bucket")
+				return false, errs.Corrupt(v.Path, "records", at, end-at, "bytes follow the records of a bucket")
 			} else if next == v.Buckets {
 				return false, nil
 			}

@@ -1,4 +1,4 @@
-package index
+package static
 
 import (
 	"encoding/binary"
@@ -9,74 +9,79 @@ import (
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/cpu"
 	"github.com/hashidx/hashidx/index/internal/perfect"
+	"github.com/hashidx/hashidx/index/internal/quick"
 	"github.com/hashidx/hashidx/internal/mix"
 )
 
-// quickPath is what the quick path of a static index reads through; see quick.go.
-type quickPath struct {
+// direct is what the quick path reads through. Bounds checks would keep lookups of
+// short records from overlapping, so this file uses unsafe. That is sound because
+// newLayout has put the whole of each region inside the view, a hash picks a word of
+// the filter or of the directory by range reduction, and a bucket or a slot that comes
+// from the file is compared with the header's count before it is used.
+type direct struct {
 	inCells bool // most records are in cells, the scheme is compact, and the hash xxh64
 
 	data, directory, buckets, checkedBlocks unsafe.Pointer
 }
 
-func newQuickPath(v *staticView) quickPath {
-	at := func(offset uint64) unsafe.Pointer { return unsafe.Pointer(&v.data[offset]) }
+func newDirect(v *view) direct {
+	at := func(offset uint64) unsafe.Pointer { return unsafe.Pointer(&v.Data[offset]) }
 	// With no length in a cell, nothing would tell a pointer from a key.
 	plain := v.OverflowBytes > 0 && v.cell.KeyLen >= 0 && v.cell.ValueLen >= 0
-	return quickPath{
-		inCells: !v.Packed && !v.fks && !v.hasher.special && v.OverflowBytes < v.overflow-v.records && !plain && !noQuickPath,
+	return direct{
+		inCells: !v.Packed && !v.fks && v.hasher.Mixes && v.OverflowBytes < v.overflow-v.records && !plain && !quick.Off,
 		data:    at(0), directory: at(v.directory), buckets: at(v.buckets),
 		checkedBlocks: unsafe.Pointer(&v.checkedBlocks[0]),
 	}
 }
 
-func (v *staticView) quickGet(dst, key []byte) (n int) {
+func (v *view) quickGet(dst, key []byte) (n int) {
 	if !file.Revocable {
-		p := v.tryPin()
+		p := v.TryPin()
 		if p == nil {
-			return quickUnsure
+			return quick.Unsure
 		}
-		defer v.pins.Release(p)
+		defer v.Pins.Release(p)
 	}
-	n = quickFault
+	n = quick.Fault
 	defer func() {
-		if n == quickFault {
-			n, _ = quickUnsure, recover()
+		if n == quick.Fault {
+			n, _ = quick.Unsure, recover()
 		}
 	}()
 
-	q := &v.quick
+	q := &v.direct
 	var h uint64
-	if le := binary.LittleEndian; !v.hasher.special && len(key) >= 8 && len(key) <= 16 { // sum, in line
-		h = v.hasher.mixer.Mix(le.Uint64(key), le.Uint64(key[len(key)-8:]), len(key))
-	} else if !v.hasher.special && mix.Short(len(key)) {
+	if le := binary.LittleEndian; v.hasher.Mixes && len(key) >= 8 && len(key) <= 16 { // sum, in line
+		h = v.hasher.Mixer.Mix(le.Uint64(key), le.Uint64(key[len(key)-8:]), len(key))
+	} else if v.hasher.Mixes && mix.Short(len(key)) {
 		a, b := mix.Words(key)
-		h = v.hasher.mixer.Mix(a, b, len(key))
+		h = v.hasher.Mixer.Mix(a, b, len(key))
 	} else {
-		h = v.hasher.sum(key)
+		h = v.hasher.Sum(key)
 	}
-	if !v.trend.hits.Load() {
+	if !v.streak.hits.Load() {
 		if at := v.filterAt(h); !q.passes(at, h) {
 			if q.checked(at) && !v.changed() {
-				return quickMiss
+				return quick.Miss
 			}
-			return quickUnsure
+			return quick.Unsure
 		}
-		v.trend.passed(h)
+		v.streak.passed(h)
 	}
 	if !q.inCells {
 		return v.quickFind(dst, key, h)
 	}
 	if p, bucket := v.quickBucket(h); bucket < v.Buckets {
-		if _, size := v.quickValue(dst, key, q.slot(h, p, bucket)); size >= 0 {
-			return size
+		if value := v.quickValue(dst, key, q.slot(h, p, bucket)); value != nil {
+			return len(value)
 		}
 	}
-	return v.quickFind(dst, key, v.hasher.sum(key)) // keeping h would cost every hit
+	return v.quickFind(dst, key, v.hasher.Sum(key)) // keeping h would cost every hit
 }
 
 // quickFind ends a quick lookup of any record that is not plainly in a cell.
-func (v *staticView) quickFind(dst, key []byte, h uint64) int {
+func (v *view) quickFind(dst, key []byte, h uint64) int {
 	var value []byte
 	var found bool
 	var err error
@@ -87,65 +92,42 @@ func (v *staticView) quickFind(dst, key []byte, h uint64) int {
 		value, found, err = v.findInCells(key, h)
 	}
 	switch {
-	case err != nil || !copyAfter(dst, key, value) || v.changed():
-		return quickUnsure
+	case err != nil || !quick.CopyAfter(dst, key, value) || v.changed():
+		return quick.Unsure
 	case !found:
-		v.trend.missed()
-		return quickMiss
+		v.streak.missed()
+		return quick.Miss
 	}
 	return len(value)
 }
 
-// trend lets a run of hits skip the filter, which costs each a cache miss and
-// pushes the pilots out of the cache. It changes speed only.
-type trend struct {
-	_    [64]byte // it is written, if seldom, and its neighbours are read all the time
-	hits atomic.Bool
-	_    [64]byte
-}
-
-// passed bets on hits for one key in 1,024 that pass the filter, so that lost bets
-// cost little in time or in writes to a shared line.
-func (t *trend) passed(h uint64) {
-	if h>>24%1024 == 0 {
-		t.hits.Store(true)
-	}
-}
-
-// missed ends the bet.
-func (t *trend) missed() {
-	if t.hits.Load() {
-		t.hits.Store(false)
-	}
-}
-
-func (q *quickPath) passes(at, h uint64) bool {
+func (q *direct) passes(at, h uint64) bool {
 	return filterBits(h)&^binary.LittleEndian.Uint64((*[8]byte)(unsafe.Add(q.data, at))[:]) == 0
 }
 
-func (q *quickPath) checked(at uint64) bool {
+func (q *direct) checked(at uint64) bool {
 	return (*atomic.Uint32)(unsafe.Add(q.checkedBlocks, at/blockSize/32*4)).Load()&(1<<(at/blockSize%32)) != 0
 }
 
 // quickBucket ignores the partition's draw. If that matters, the key will not match.
-func (v *staticView) quickBucket(h uint64) (p *partition, bucket uint64) {
+func (v *view) quickBucket(h uint64) (p *partition, bucket uint64) {
 	i, _ := bits.Mul64(h, v.Partitions)
-	p = (*partition)(unsafe.Add(v.quick.directory, i*partitionSize))
+	p = (*partition)(unsafe.Add(v.direct.directory, i*partitionSize))
 	return p, p.firstBucket() + perfect.Bucket(h, v.Partitions, p.buckets())
 }
 
-func (q *quickPath) slot(h uint64, p *partition, bucket uint64) uint64 {
+func (q *direct) slot(h uint64, p *partition, bucket uint64) uint64 {
 	return p.firstSlot() + perfect.Slot(h, *(*byte)(unsafe.Add(q.buckets, bucket)), p.slots())
 }
 
 // quickValue returns the value in a slot's cell, if that is checked and has key,
-// and copies it after dst if there is room. Otherwise the size is quickUnsure.
-func (v *staticView) quickValue(dst, key []byte, slot uint64) (value unsafe.Pointer, size int) {
+// and copies it after dst if there is room. Otherwise it returns nil.
+func (v *view) quickValue(dst, key []byte, slot uint64) []byte {
 	at := v.records + slot*uint64(v.cell.Width)
-	if slot >= v.Slots || !v.quick.checked(at) {
-		return nil, quickUnsure
+	if slot >= v.Slots || !v.direct.checked(at) {
+		return nil
 	}
-	p, n, size := unsafe.Add(v.quick.data, at), v.cell.KeyLen, v.cell.ValueLen
+	p, n, size := unsafe.Add(v.direct.data, at), v.cell.KeyLen, v.cell.ValueLen
 	if n < 0 {
 		p, n = unsafe.Add(p, 1), int(*(*byte)(p))
 	}
@@ -154,22 +136,21 @@ func (v *staticView) quickValue(dst, key []byte, slot uint64) (value unsafe.Poin
 	}
 	// The tag of a pointer, read as a length, is too long for any cell.
 	if n != len(key) || len(key) < 4 || n+size > v.cell.Room || !cpu.Equal(p, cpu.Start(key), len(key)) {
-		return nil, quickUnsure
+		return nil
 	}
 	// A key of zeros would match an empty cell.
 	if key[0] == 0 && [4]byte(key[len(key)-4:]) == [4]byte{} {
-		return nil, quickUnsure
+		return nil
 	}
-	value = unsafe.Add(p, len(key))
+	value := unsafe.Add(p, len(key))
 	if uint(size-1) < uint(cap(dst)-len(dst)) {
-		to := unsafe.Add(cpu.Start(dst), len(dst))
-		if spoils(to, size, key) {
-			return nil, quickUnsure
+		if quick.Overwrites(dst, size, key) {
+			return nil
 		}
-		cpu.Copy(to, value, size)
+		cpu.Copy(unsafe.Add(cpu.Start(dst), len(dst)), value, size)
 	}
 	if v.changed() {
-		return nil, quickUnsure
+		return nil
 	}
-	return value, size
+	return unsafe.Slice((*byte)(value), size)
 }

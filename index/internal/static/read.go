@@ -1,19 +1,24 @@
-package index
+package static
 
 import (
 	"context"
 	"iter"
 	"runtime/debug"
 	"slices"
+
+	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/mapped"
+	"github.com/hashidx/hashidx/index/internal/quick"
+	"github.com/hashidx/hashidx/index/internal/report"
 )
 
-// Get implements [Reader].
-func (s *Static) Get(key []byte) (value []byte, found bool, err error) {
-	return get(s.GetAppend(nil, key))
+// Get implements index.Reader.
+func (s *Index) Get(key []byte) (value []byte, found bool, err error) {
+	return quick.Get(s.GetAppend(nil, key))
 }
 
-// GetAppend implements [Reader].
-func (s *Static) GetAppend(dst, key []byte) (value []byte, found bool, err error) {
+// GetAppend implements index.Reader.
+func (s *Index) GetAppend(dst, key []byte) (value []byte, found bool, err error) {
 	if v := s.current.Load(); v != nil {
 		old := debug.SetPanicOnFault(true)
 		n := v.quickGet(dst, key)
@@ -22,48 +27,45 @@ func (s *Static) GetAppend(dst, key []byte) (value []byte, found bool, err error
 			return s.GetAppend(slices.Grow(dst, n), key)
 		case n >= 0:
 			return dst[:len(dst)+n], true, nil
-		case n == quickMiss:
+		case n == quick.Miss:
 			return dst, false, nil
 		}
 	}
 	return s.getAppend(dst, key)
 }
 
-func (s *Static) getAppend(dst, key []byte) (value []byte, found bool, err error) {
-	value = dst
-	v, p := s.pin()
-	if v == nil {
-		return dst, false, ErrClosed
+func (s *Index) getAppend(dst, key []byte) (value []byte, found bool, err error) {
+	err = s.use(func(v *view) (err error) {
+		value, found, err = v.find(key, v.hasher.Sum(key))
+		value = append(dst, value...)
+		return err
+	})
+	if err != nil {
+		return dst, false, err
 	}
-	defer v.leave(p, debug.SetPanicOnFault(true), &err)
-	stored, ok, err := v.find(key, v.hasher.sum(key))
-	grown := append(dst, stored...) //nolint:gocritic // dst is the result if the file has changed
-	if v.changed() {
-		return dst, false, v.errChanged()
-	}
-	return grown, ok, err
+	return value, found, nil
 }
 
-// Has implements [Reader].
-func (s *Static) Has(key []byte) (bool, error) {
+// Has implements index.Reader.
+func (s *Index) Has(key []byte) (bool, error) {
 	if v := s.current.Load(); v != nil {
 		old := debug.SetPanicOnFault(true)
 		n := v.quickGet(nil, key)
-		if debug.SetPanicOnFault(old); n != quickUnsure {
-			return n != quickMiss, nil
+		if debug.SetPanicOnFault(old); n != quick.Unsure {
+			return n != quick.Miss, nil
 		}
 	}
 	return s.View(key, nil)
 }
 
-// View implements [Reader].
-func (s *Static) View(key []byte, fn func(value []byte) error) (found bool, err error) {
+// View implements index.Reader.
+func (s *Index) View(key []byte, fn func(value []byte) error) (found bool, err error) {
 	v, p := s.pin()
 	if v == nil {
-		return false, ErrClosed
+		return false, errs.ErrClosed
 	}
-	defer v.leave(p, debug.SetPanicOnFault(true), &err)
-	h := v.hasher.sum(key)
+	defer v.Leave(p, debug.SetPanicOnFault(true), &err)
+	h := v.hasher.Sum(key)
 	if v.Packed && v.passes(h) {
 		v.prefetchBucket(h)
 	}
@@ -77,44 +79,39 @@ func (s *Static) View(key []byte, fn func(value []byte) error) (found bool, err 
 	return ok, err
 }
 
-// GetMany implements [Reader]. All answers come from one file, even if
-// [Static.Reload] runs meanwhile.
-func (s *Static) GetMany(keys [][]byte, fn func(i int, value []byte) error) error {
-	if fn == nil {
-		return errNoCallback
-	}
-	return s.use(func(v *staticView) error { return v.getMany(keys, fn) })
+// GetMany implements index.Reader.
+func (s *Index) GetMany(keys [][]byte, fn func(i int, value []byte) error) error {
+	return s.use(func(v *view) error { return v.getMany(keys, fn) })
 }
 
-// All implements [Reader].
-func (s *Static) All() iter.Seq2[Entry, error] {
-	return func(yield func(Entry, error) bool) {
+// All implements index.Reader.
+func (s *Index) All() iter.Seq2[mapped.Entry, error] {
+	return func(yield func(mapped.Entry, error) bool) {
 		v, p := s.pin()
 		if v == nil {
-			yield(Entry{}, ErrClosed)
+			yield(mapped.Entry{}, errs.ErrClosed)
 			return
 		}
-		defer v.pins.Release(p)
-		v.entries(v.scan(new(place)), yield)
+		defer v.Pins.Release(p)
+		v.Entries(v.scan(new(place)), yield)
 	}
 }
 
-// Len implements [Reader].
-func (s *Static) Len() int {
+// Len implements index.Reader.
+func (s *Index) Len() int {
 	if v := s.current.Load(); v != nil {
 		return int(v.Keys)
 	}
 	return 0
 }
 
-// Stats implements [Reader].
-func (s *Static) Stats() (stats Stats, err error) {
-	err = s.use(func(v *staticView) error { return v.stats(&stats) })
+// Stats implements index.Reader.
+func (s *Index) Stats() (stats report.Stats[Stats], err error) {
+	err = s.use(func(v *view) error { return v.stats(&stats) })
 	return stats, err
 }
 
-// Verify implements [Reader]. It checks every checksum, and that each key
-// reaches its own slot.
-func (s *Static) Verify(ctx context.Context) error {
-	return s.use(func(v *staticView) error { return v.verify(ctx) })
+// Verify implements index.Reader.
+func (s *Index) Verify(ctx context.Context) error {
+	return s.use(func(v *view) error { return v.verify(ctx) })
 }

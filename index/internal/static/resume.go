@@ -1,4 +1,4 @@
-package index
+package static
 
 import (
 	"encoding/binary"
@@ -19,7 +19,7 @@ const (
 )
 
 // resumeAt returns the offset of a block's resume point.
-func (l *staticLayout) resumeAt(block uint64) uint64 {
+func (l *layout) resumeAt(block uint64) uint64 {
 	return l.resume + resumeSize*(block-l.records/blockSize)
 }
 

@@ -1,4 +1,4 @@
-package index
+package static
 
 import (
 	"cmp"
@@ -6,101 +6,105 @@ import (
 	"slices"
 
 	"github.com/hashidx/hashidx/index/internal/cell"
+	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/format"
+	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/packed"
+	"github.com/hashidx/hashidx/index/internal/report"
 )
 
-// staticSalvager reads the records, and needs nothing else of the body to find
+// salvager reads the records, and needs nothing else of the body to find
 // them while all are sound. The file may be of any length.
-type staticSalvager struct {
-	*staticView
+type salvager struct {
+	*view
 	good   bitset // blocks
-	report *SalvageReport
+	report *report.Salvage
 	add    func(key, value []byte) error
 	next   uint64 // the first overflow record not yet taken
 }
 
-func salvageStatic(ctx context.Context, src view, dst string, report *SalvageReport) error {
-	s := staticSalvager{staticView: &staticView{view: src}, report: report}
-	if err := s.guarded(func() error { return s.survey(ctx) }); err != nil {
+// Salvage hands build the records of a file that can be trusted, with the preamble and
+// the scheme that the copy should have.
+func Salvage(ctx context.Context, src mapped.View, result *report.Salvage, build func(format.Preamble, Scheme, mapped.Source) error) error {
+	s := salvager{view: &view{View: src}, report: result}
+	if err := s.Guarded(func() error { return s.survey(ctx) }); err != nil {
 		return err
 	}
-	opts := &BuildOptions{Scheme: schemes[s.Scheme], Hash: s.Preamble.family(), Seed: s.Preamble.Seed, OnDuplicate: DuplicateFirst}
-	opts.FormatVersion = int(s.Preamble.Version) // whoever could read the source can read the copy
-	err := build(ctx, dst, opts, func(add func(key, value []byte) error) error {
+	err := build(s.Preamble, s.Scheme, func(add func(key, value []byte) error) error {
 		s.add = add
 		if s.Packed {
-			return s.guarded(func() error { return s.copyPacked(ctx) })
+			return s.Guarded(func() error { return s.copyPacked(ctx) })
 		}
-		return s.guarded(func() error { return s.copyCells(ctx) })
+		return s.Guarded(func() error { return s.copyCells(ctx) })
 	})
-	if uint64(report.Keys) == s.Keys {
-		report.Lost = nil // the damage was to padding, or to pointers
+	if uint64(result.Keys) == s.Keys {
+		result.Lost = nil // the damage was to padding, or to pointers
 	}
-	slices.SortFunc(report.Lost, func(a, b Region) int { return cmp.Compare(a.Offset, b.Offset) })
+	slices.SortFunc(result.Lost, func(a, b report.Region) int { return cmp.Compare(a.Offset, b.Offset) })
 	return err
 }
 
 // survey finds which blocks are sound.
-func (s *staticSalvager) survey(ctx context.Context) error {
+func (s *salvager) survey(ctx context.Context) error {
 	if _, err := s.readLayout(); err != nil {
 		return err
 	}
-	size := uint64(len(s.data))
+	size := uint64(len(s.Data))
 	if size < s.records {
-		return cutShort(s.path, s.nameRange(size, s.size), size, s.size)
+		return errs.CutShort(s.Path, s.nameRange(size, s.size), size, s.size)
 	}
 	s.good = newBitset(size/blockSize+1, false)
 	// Either copy may vouch for a block, so both can be damaged in places.
-	copies := [][]byte{s.data[headerSize:s.directory]}
+	copies := [][]byte{s.Data[format.HeaderSize:s.directory]}
 	if s.bodyEnd+s.sumBytes <= size {
-		copies = append(copies, s.data[s.bodyEnd:])
+		copies = append(copies, s.Data[s.bodyEnd:])
 	}
 	for block, end := s.blocks(); block < end && ctx.Err() == nil; block++ {
 		from, to := s.blockRange(block)
 		if to > size {
-			s.report.lose(s.nameRange(from, s.bodyEnd), from, s.bodyEnd)
+			s.report.Lose(s.nameRange(from, s.bodyEnd), from, s.bodyEnd)
 			break
 		}
 		for _, sums := range copies {
 			// A block that cannot even be read is just one more that is lost.
-			if s.guarded(func() error { return s.checkBlock(block, sums) }) == nil {
+			if s.Guarded(func() error { return s.checkBlock(block, sums) }) == nil {
 				s.good.set(block)
 				break
 			}
 		}
 		if !s.good.has(block) && to > s.records {
-			s.report.lose(s.nameRange(from, to), from, to)
+			s.report.Lose(s.nameRange(from, to), from, to)
 		}
 	}
 	return ctx.Err()
 }
 
-func (s *staticSalvager) sound(from, to uint64) bool {
+func (s *salvager) sound(from, to uint64) bool {
 	for block := from / blockSize; block*blockSize < to; block++ {
-		if to > uint64(len(s.data)) || !s.good.has(block) {
+		if to > uint64(len(s.Data)) || !s.good.has(block) {
 			return false
 		}
 	}
 	return true
 }
 
-func (s *staticSalvager) keep(key, value []byte) error {
+func (s *salvager) keep(key, value []byte) error {
 	s.report.Keys++
 	return s.add(key, value)
 }
 
-func (s *staticSalvager) copyCells(ctx context.Context) error {
+func (s *salvager) copyCells(ctx context.Context) error {
 	width := uint64(s.cell.Width)
 	for slot := range s.Slots {
 		if slot%4096 == 0 && ctx.Err() != nil {
 			return ctx.Err()
 		}
 		at := s.records + slot*width
-		if at >= uint64(len(s.data)) {
+		if at >= uint64(len(s.Data)) {
 			break
 		}
-		if s.sound(at, at+width) && !s.vacant(slot, s.data[at:at+width]) {
-			if err := s.copyCell(s.data[at : at+width]); err != nil {
+		if s.sound(at, at+width) && !s.vacant(slot, s.Data[at:at+width]) {
+			if err := s.copyCell(s.Data[at : at+width]); err != nil {
 				return err
 			}
 		}
@@ -108,7 +112,7 @@ func (s *staticSalvager) copyCells(ctx context.Context) error {
 	return s.copyOverflow(s.OverflowBytes)
 }
 
-func (s *staticSalvager) copyCell(c []byte) error {
+func (s *salvager) copyCell(c []byte) error {
 	if s.cell.IsPointer(c) {
 		var padded [9]byte // Pointer reads past a narrow cell, where the file may end
 		return s.copyOverflow(cell.Pointer(padded[:copy(padded[:], c)]))
@@ -122,11 +126,11 @@ func (s *staticSalvager) copyCell(c []byte) error {
 // copyOverflow takes the overflow records before one that a pointer leads to.
 // They lie end to end in slot order, so this finds those whose own pointers are
 // lost, and each pointer is a fresh start after damage.
-func (s *staticSalvager) copyOverflow(limit uint64) (err error) {
+func (s *salvager) copyOverflow(limit uint64) (err error) {
 	limit = min(limit, s.OverflowBytes)
-	end := min(s.overflow+limit, uint64(len(s.data)))
+	end := min(s.overflow+limit, uint64(len(s.Data)))
 	for at := s.overflow + s.next; at < end && err == nil && s.sound(at, at+1); {
-		key, value, size := s.cell.Overflow(s.data[at:end])
+		key, value, size := s.cell.Overflow(s.Data[at:end])
 		if size == 0 || !s.sound(at, at+uint64(size)) {
 			break
 		}
@@ -138,16 +142,16 @@ func (s *staticSalvager) copyOverflow(limit uint64) (err error) {
 }
 
 // copyPacked walks each run of sound blocks, from the first point that is known in it.
-func (s *staticSalvager) copyPacked(ctx context.Context) error {
-	for from := s.records; from < min(s.bodyEnd, uint64(len(s.data))); from = roundUp(from+1, blockSize) {
+func (s *salvager) copyPacked(ctx context.Context) error {
+	for from := s.records; from < min(s.bodyEnd, uint64(len(s.Data))); from = format.RoundUp(from+1, blockSize) {
 		to := from
 		for to < s.bodyEnd && s.sound(to, to+1) {
-			to = min(roundUp(to+1, blockSize), s.bodyEnd)
+			to = min(format.RoundUp(to+1, blockSize), s.bodyEnd)
 		}
 		for w, ok := s.resumeIn(from, to), true; ok; {
 			var key, value []byte
 			var isRecord bool
-			if key, value, isRecord, ok = w.Step(s.data[:to]); !isRecord {
+			if key, value, isRecord, ok = w.Step(s.Data[:to]); !isRecord {
 				continue
 			}
 			if s.report.Keys%4096 == 0 && ctx.Err() != nil {
@@ -164,14 +168,14 @@ func (s *staticSalvager) copyPacked(ctx context.Context) error {
 
 // resumeIn returns the first place in a run of blocks from which to walk. Blocks
 // before it are lost if their resume points are.
-func (s *staticSalvager) resumeIn(from, to uint64) packed.Walker {
+func (s *salvager) resumeIn(from, to uint64) packed.Walker {
 	if from == s.records {
 		return packed.Walker{At: from}
 	}
 	for block := from / blockSize; block*blockSize < to; block++ {
 		if at := s.resumeAt(block); !s.sound(at, at+resumeSize) {
-			s.report.lose("records", block*blockSize, min((block+1)*blockSize, to))
-		} else if w, ok := resumeFrom(s.data[at:], block); ok {
+			s.report.Lose("records", block*blockSize, min((block+1)*blockSize, to))
+		} else if w, ok := resumeFrom(s.Data[at:], block); ok {
 			return w
 		}
 	}

@@ -1,18 +1,31 @@
-package index
+package static
 
-import "cmp"
+import (
+	"cmp"
 
-func (v *staticView) stats(s *Stats) error {
-	detail := &StaticStats{Scheme: schemes[v.Scheme], Packed: v.Packed, Partitions: int64(v.Partitions), CellBytes: v.cell.Width}
-	*s = Stats{
-		Kind: KindStatic, FormatVersion: int(v.Preamble.Version), Hash: v.Preamble.family(), Seed: v.Preamble.Seed,
-		Slots: int64(v.Slots), FileBytes: int64(v.size), Regions: v.regions(), Static: detail,
-	}
+	"github.com/hashidx/hashidx/index/internal/mapped"
+	"github.com/hashidx/hashidx/index/internal/report"
+)
+
+// Stats are the figures that only a static index has.
+type Stats struct {
+	Scheme                   Scheme
+	Packed                   bool
+	CellBytes                int
+	Partitions, OverflowKeys int64
+	BitsPerKey, MeanDraws    float64
+	BucketSizes              []int64
+}
+
+func (v *view) stats(s *report.Stats[Stats]) error {
+	s.Preamble, s.Slots, s.FileBytes, s.Regions = v.Preamble, int64(v.Slots), int64(v.size), v.regions()
+	s.Detail = Stats{Scheme: v.Scheme, Packed: v.Packed, Partitions: int64(v.Partitions), CellBytes: v.cell.Width}
+	detail := &s.Detail
 	if err := v.check(v.directory, min(v.records, v.bodyEnd)); err != nil {
 		return err
 	}
 	var p place
-	var e Entry
+	var e mapped.Entry
 	sizes := make([]uint8, v.Buckets) // bounded by the file, which has a byte for each
 	for next := v.scan(&p); ; {
 		more, err := next(&e)
@@ -21,11 +34,11 @@ func (v *staticView) stats(s *Stats) error {
 		} else if !more {
 			break
 		}
-		if s.addRecord(e.Key, e.Value); !v.Packed {
+		if s.AddRecord(e.Key, e.Value); !v.Packed {
 			if _, c := v.cellAt(p.slot); v.cell.IsPointer(c) {
 				detail.OverflowKeys++
 			}
-			p.bucket = v.route(e.Key, v.hasher.sum(e.Key)).bucket
+			p.bucket = v.route(e.Key, v.hasher.Sum(e.Key)).bucket
 		}
 		if p.bucket < v.Buckets {
 			sizes[p.bucket]++
@@ -34,14 +47,14 @@ func (v *staticView) stats(s *Stats) error {
 	return v.bucketStats(detail, sizes, s.Keys)
 }
 
-func (v *staticView) bucketStats(detail *StaticStats, sizes []uint8, keys int64) error {
+func (v *view) bucketStats(detail *Stats, sizes []uint8, keys int64) error {
 	var draws, occupied float64
 	hashBytes := v.filter - v.directory + v.resume - v.buckets
 	for b, size := range sizes {
-		if detail.BucketSizes = tally(detail.BucketSizes, int(size)); size == 0 {
+		if detail.BucketSizes = report.Tally(detail.BucketSizes, int(size)); size == 0 {
 			continue
 		}
-		pilot := v.data[v.buckets+uint64(b)*v.bucketSize]
+		pilot := v.Data[v.buckets+uint64(b)*v.bucketSize]
 		if v.Packed {
 			_, _, head, err := v.bucket(uint64(b))
 			if head == nil {

@@ -1,4 +1,4 @@
-package index
+package static
 
 import (
 	"bytes"
@@ -7,14 +7,17 @@ import (
 	"sync/atomic"
 
 	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/format"
+	"github.com/hashidx/hashidx/index/internal/mapped"
 )
 
-// staticView is one static file, and what is known to be undamaged in it.
-type staticView struct {
-	view
-	staticLayout
-	hasher  hasher
-	redraws [maxDraws]atomic.Pointer[hasher] // made when first needed
+// view is one static file, and what is known to be undamaged in it.
+type view struct {
+	mapped.View
+	layout
+	hasher  format.Hasher
+	redraws [maxDraws]atomic.Pointer[format.Hasher] // made when first needed
 	sums    []byte
 	last    *[8]byte // of the file
 	canary  [8]byte  // the same, as first seen
@@ -22,35 +25,27 @@ type staticView struct {
 	// A block's bit says that it is sound and that the next is too, so that one
 	// bit answers for a cell, a head or a short record that straddles them.
 	checkedBlocks bitset
-	quick         quickPath
-	trend         trend
+	direct        direct
+	streak        streak
 
 	file    *file.File // nil for FromBytes
 	mapping *file.Mapping
 }
 
-// mapStatic takes over f, and closes it on failure.
-func mapStatic(f *file.File, opts Options) (*staticView, error) {
-	m, err := mapWhole(f)
+// mapFile takes over f, and closes it on failure.
+func mapFile(f *file.File, opts Options) (*view, error) {
+	m, err := mapped.Whole(f)
 	if err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
-	v := &staticView{view: newView(f.Name(), m.Bytes()), file: f, mapping: m}
+	v := &view{View: mapped.NewView(f.Name(), m.Bytes()), file: f, mapping: m}
 	if err := v.open(opts); err != nil {
 		return nil, errors.Join(err, v.free())
 	}
 	return v, nil
 }
 
-func mapWhole(f *file.File) (*file.Mapping, error) {
-	size, err := f.Size()
-	if err != nil {
-		return nil, err
-	}
-	return f.Map(size)
-}
-
-func (v *staticView) free() error {
+func (v *view) free() error {
 	if v.file == nil {
 		return nil
 	}
@@ -58,51 +53,48 @@ func (v *staticView) free() error {
 }
 
 // open reads the header, and nothing that grows with the file.
-func (v *staticView) open(opts Options) error {
-	return v.guarded(func() error {
+func (v *view) open(opts Options) error {
+	return v.Guarded(func() error {
 		raw, err := v.readLayout()
 		if err != nil {
 			return err
 		}
-		switch size := uint64(len(v.data)); {
-		case !bytes.HasPrefix(v.data, raw[:]):
-			return corrupt(v.path, "header", 0, headerSize, "checksum mismatch; salvage can use the copy")
+		switch size := uint64(len(v.Data)); {
+		case !bytes.HasPrefix(v.Data, raw[:]):
+			return errs.Corrupt(v.Path, "header", 0, format.HeaderSize, "checksum mismatch; salvage can use the copy")
 		case size < v.size:
-			return cutShort(v.path, v.nameRange(size, v.size), size, v.size)
+			return errs.CutShort(v.Path, v.nameRange(size, v.size), size, v.size)
 		case size > v.size:
-			return corrupt(v.path, "file", v.size, size-v.size, "bytes follow the end of the index")
+			return errs.Corrupt(v.Path, "file", v.size, size-v.size, "bytes follow the end of the index")
 		}
-		v.sums = v.data[headerSize:v.directory]
-		v.last = (*[8]byte)(v.data[v.size-8:])
+		v.sums = v.Data[format.HeaderSize:v.directory]
+		v.last = (*[8]byte)(v.Data[v.size-8:])
 		v.canary = *v.last
 		v.checkedBlocks = newBitset(v.size/blockSize+1, opts.SkipChecksums)
-		v.quick = newQuickPath(v)
+		v.direct = newDirect(v)
 		return nil
 	})
 }
 
 // readLayout takes the layout from either copy of the header.
-func (v *staticView) readLayout() (rawHeader, error) {
-	kind, raw, err := identify(bytes.NewReader(v.data), int64(len(v.data)), v.path)
-	if err == nil {
-		err = checkKind(v.path, kind, KindStatic)
-	}
+func (v *view) readLayout() (format.RawHeader, error) {
+	_, raw, err := format.Identify(bytes.NewReader(v.Data), int64(len(v.Data)), v.Path, format.Static, Size)
 	if err != nil {
 		return raw, err
 	}
 	var ok bool
-	if v.staticLayout, ok = newStaticLayout(decodeHeader[staticHeader](&raw)); !ok {
-		return raw, corrupt(v.path, "header", 0, headerSize, "impossible sizes")
+	if v.layout, ok = newLayout(format.Decode[header](&raw)); !ok {
+		return raw, errs.Corrupt(v.Path, "header", 0, format.HeaderSize, "impossible sizes")
 	}
-	v.hasher = v.Preamble.hasher(0)
+	v.hasher = v.Hasher(0)
 	return raw, nil
 }
 
 // redraw returns the hash function of a partition that drew again.
-func (v *staticView) redraw(draw uint8) *hasher {
+func (v *view) redraw(draw uint8) *format.Hasher {
 	slot := &v.redraws[draw%maxDraws]
 	if slot.Load() == nil {
-		h := v.Preamble.hasher(draw % maxDraws)
+		h := v.Hasher(draw % maxDraws)
 		slot.Store(&h)
 	}
 	return slot.Load()
@@ -111,14 +103,14 @@ func (v *staticView) redraw(draw uint8) *hasher {
 // changed reports whether the file was cut or overwritten under the mapping.
 // Blocks are checked only once, and the rest of a page that was cut reads as
 // zeros without a fault, so a read looks here after it has taken its bytes.
-func (v *staticView) changed() bool { return *v.last != v.canary }
+func (v *view) changed() bool { return *v.last != v.canary }
 
-func (v *staticView) errChanged() error {
-	return corrupt(v.path, "file", 0, v.size, "it was cut short or overwritten while open")
+func (v *view) errChanged() error {
+	return errs.Corrupt(v.Path, "file", 0, v.size, "it was cut short or overwritten while open")
 }
 
 // check makes sure that the blocks of a range in the body have been checked.
-func (v *staticView) check(from, to uint64) error {
+func (v *view) check(from, to uint64) error {
 	for block := from / blockSize; block*blockSize < to; block++ {
 		if v.checkedBlocks.has(block) {
 			continue
@@ -133,16 +125,16 @@ func (v *staticView) check(from, to uint64) error {
 	return nil
 }
 
-func (v *staticView) checkBlock(block uint64, sums []byte) error {
+func (v *view) checkBlock(block uint64, sums []byte) error {
 	from, to := v.blockRange(block)
-	if checksum(v.data[from:to]) != binary.LittleEndian.Uint32(sums[v.sumOffset(block):]) {
-		return corrupt(v.path, v.nameRange(from, to), from, to-from, "checksum mismatch")
+	if format.Checksum(v.Data[from:to]) != binary.LittleEndian.Uint32(sums[v.sumOffset(block):]) {
+		return errs.Corrupt(v.Path, v.nameRange(from, to), from, to-from, "checksum mismatch")
 	}
 	return nil
 }
 
-func (v *staticView) partition(i uint64) *partition {
-	return (*partition)(v.data[v.directory+i*partitionSize:])
+func (v *view) partition(i uint64) *partition {
+	return (*partition)(v.Data[v.directory+i*partitionSize:])
 }
 
 // bitset is a set of small numbers that goroutines can add to at once.

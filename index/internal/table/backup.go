@@ -1,27 +1,27 @@
-package index
+package table
 
 import (
 	"context"
 
 	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/mapped"
 )
 
-// Backup writes a compacted copy of the table as it is at one moment, replacing
-// whatever is at path. Writes go on meanwhile, and a read-only handle will do.
+// Backup writes a compacted copy of the table as it is at one moment.
 func (t *Table) Backup(ctx context.Context, path string) error {
 	return t.export(ctx, path, func(s *snapshot) error {
 		h := &s.view.header
-		return writeTable(file.At(path), newTableHeader(h.Preamble.family(), 0, h.Capacity, h.AutoGrow), s.source(ctx))
+		return writeTable(file.At(path), newHeader(h.Family, 0, h.Capacity, h.AutoGrow), s.source(ctx))
 	})
 }
 
-// Freeze is like Backup, but builds a static index.
-func (t *Table) Freeze(ctx context.Context, path string, opts *BuildOptions) error {
-	return t.export(ctx, path, func(s *snapshot) error { return build(ctx, path, opts, s.source(ctx)) })
+// Export hands write the records as they are at one moment, to be stored at path.
+func (t *Table) Export(ctx context.Context, path string, write func(mapped.Source) error) error {
+	return t.export(ctx, path, func(s *snapshot) error { return write(s.source(ctx)) })
 }
 
 func (t *Table) export(ctx context.Context, path string, write func(*snapshot) error) error {
-	err := t.use(func(v *tableView) error { return t.confirm(v, checkDistinct(v.file, path)) })
+	err := t.use(func(v *view) error { return t.confirm(v, CheckDistinct(v.file, path)) })
 	if err != nil {
 		return err
 	}

@@ -1,4 +1,4 @@
-package index
+package table
 
 import (
 	"bufio"
@@ -12,56 +12,19 @@ import (
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/cpu"
+	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/probe"
 	"github.com/hashidx/hashidx/index/internal/record"
 )
 
-// Batch is a list of puts and deletes for [Table.Apply]. The zero value is empty.
-// It is not safe for concurrent use.
-type Batch struct {
-	records []byte // as in the log, but not sealed
-	count   int
-	err     error
+// Apply makes count records, which are not yet sealed, one write.
+func (t *Table) Apply(records []byte, count int) error {
+	return t.write(func(w *writer) error { return w.apply(context.Background(), records, count) })
 }
 
-// Put adds a put, copying key and value. If either is too large, Apply says so.
-func (b *Batch) Put(key, value []byte) { b.add(record.Put, key, value) }
-
-// Delete adds a delete, copying key.
-func (b *Batch) Delete(key []byte) { b.add(record.Delete, key, nil) }
-
-func (b *Batch) add(op record.Op, key, value []byte) {
-	if b.count++; b.err == nil {
-		if b.err = checkSizes(key, value); b.err == nil {
-			b.records = record.Append(b.records, op, key, value)
-		}
-	}
-}
-
-// Len returns the number of puts and deletes.
-func (b *Batch) Len() int { return b.count }
-
-// Reset empties the batch and keeps its memory.
-func (b *Batch) Reset() { *b = Batch{records: b.records[:0]} }
-
-// Apply makes the changes in b as one write: an error, a kill or a power cut
-// leaves all of them or none. The last change to each key is the one that counts,
-// and the capacity applies to the outcome.
-//
-// While it runs, a lookup finds each key as it was before or as it will be after,
-// so one may find a key changed and the next find another not yet changed.
-func (t *Table) Apply(b *Batch) error {
-	b = cmp.Or(b, &Batch{})
-	if b.err != nil {
-		return b.err
-	}
-	return t.write(func(w *writer) error { return w.apply(context.Background(), b.records, b.count) })
-}
-
-// Load puts all entries as one batch, which may be larger than memory: it waits
-// in a temporary file beside the table. If entries yields an error, Load returns
-// it and the table is as it was.
-func (t *Table) Load(ctx context.Context, entries iter.Seq2[Entry, error]) (err error) {
+// Load puts all entries, whose lengths are within the limits, as one batch.
+func (t *Table) Load(ctx context.Context, entries iter.Seq2[mapped.Entry, error]) (err error) {
 	var scratch *file.File
 	err = t.locked(func(w *writer) (err error) {
 		scratch, err = w.view.file.Place().Scratch()
@@ -76,7 +39,7 @@ func (t *Table) Load(ctx context.Context, entries iter.Seq2[Entry, error]) (err 
 	if err != nil || count == 0 {
 		return err
 	}
-	m, err := mapWhole(scratch)
+	m, err := mapped.Whole(scratch)
 	if err != nil {
 		return err
 	}
@@ -84,16 +47,13 @@ func (t *Table) Load(ctx context.Context, entries iter.Seq2[Entry, error]) (err 
 	return t.write(func(w *writer) error { return w.apply(ctx, m.Bytes(), count) })
 }
 
-func writeBatch(ctx context.Context, to io.Writer, entries iter.Seq2[Entry, error]) (count int, err error) {
-	if entries == nil {
-		return 0, nil
-	}
+func writeBatch(ctx context.Context, to io.Writer, entries iter.Seq2[mapped.Entry, error]) (count int, err error) {
 	out := bufio.NewWriterSize(to, 256<<10)
 	for e, err := range entries {
 		if err == nil && count%256 == 0 {
 			err = ctx.Err()
 		}
-		if err = cmp.Or(err, checkSizes(e.Key, e.Value)); err == nil {
+		if err == nil {
 			_, err = out.Write(record.Append(out.AvailableBuffer(), record.Put, e.Key, e.Value))
 		}
 		if err != nil {
@@ -123,7 +83,7 @@ func (w *writer) apply(ctx context.Context, records []byte, count int) error {
 	if err != nil || len(plan.offsets) == 0 {
 		return err
 	}
-	for v := (*tableView)(nil); v != w.view; {
+	for v := (*view)(nil); v != w.view; {
 		v = w.view
 		if err := w.makeRoom(plan.keys, 0, record.BatchSize+plan.size); err != nil {
 			return err
@@ -133,7 +93,7 @@ func (w *writer) apply(ctx context.Context, records []byte, count int) error {
 		return err
 	}
 
-	w.midway = true
+	w.halfWritten = true
 	end := w.append(w.totals.end, record.Batch, nil, binary.LittleEndian.AppendUint64(nil, plan.size))
 	// Deletes go first, so that the keys never outnumber the capacity.
 	for _, op := range [...]record.Op{record.Delete, record.Put} {
@@ -145,7 +105,7 @@ func (w *writer) apply(ctx context.Context, records []byte, count int) error {
 	}
 	w.view.board.batching().Store(1)
 	w.view.board.logged().Store(end)
-	if err := w.core.replay(context.Background(), &w.totals, end, end); err != nil {
+	if err := w.keyMap.replay(context.Background(), &w.totals, end, end); err != nil {
 		return err
 	}
 	w.settle()
@@ -156,10 +116,10 @@ func (w *writer) apply(ctx context.Context, records []byte, count int) error {
 // planBatch keeps the last record for each key, unless it deletes an absent one.
 // It gives up as soon as a search is too long for the hash to be kept.
 func (w *writer) planBatch(ctx context.Context, batch record.Log, count int) (plan batchPlan, err error) {
-	if err := checkLogSize(w.view.path, uint64(len(batch.Bytes))); err != nil {
+	if err := checkLogSize(w.view.Path, uint64(len(batch.Bytes))); err != nil {
 		return plan, err
 	}
-	last := w.core
+	last := w.keyMap
 	last.log, last.check, last.slots = batch, false, make([]cpu.Word, probe.Count(uint64(count)))
 	last.slots.Reset()
 	var m match
@@ -167,9 +127,9 @@ func (w *writer) planBatch(ctx context.Context, batch record.Log, count int) (pl
 	for offset := uint64(0); offset < uint64(len(batch.Bytes)); {
 		b, shape := batch.At(offset, false)
 		if shape.Op == 0 {
-			return plan, named(w.view.path, errors.New("the batch changed while it was being applied"))
+			return plan, errs.Named(w.view.Path, errors.New("the batch changed while it was being applied"))
 		}
-		if err := last.find(&m, shape.Key(b), last.hasher.sum(shape.Key(b))); err != nil {
+		if err := last.find(&m, shape.Key(b), last.hasher.Sum(shape.Key(b))); err != nil {
 			return plan, err
 		}
 		if plan.steps = max(plan.steps, m.cursor.Steps); w.header.crowded(plan.steps) {
@@ -189,7 +149,7 @@ func (w *writer) planBatch(ctx context.Context, batch record.Log, count int) (pl
 	plan.keys = w.totals.keys
 	plan.offsets = slices.DeleteFunc(s.offsets, func(offset uint64) bool {
 		b, shape := batch.At(offset, false)
-		err = cmp.Or(err, w.core.find(&m, shape.Key(b), w.core.hasher.sum(shape.Key(b))))
+		err = cmp.Or(err, w.keyMap.find(&m, shape.Key(b), w.keyMap.hasher.Sum(shape.Key(b))))
 		plan.steps = max(plan.steps, m.cursor.Steps)
 		switch {
 		case shape.Op == record.Delete && !m.found():

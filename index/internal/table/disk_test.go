@@ -1,4 +1,4 @@
-package index
+package table
 
 import (
 	"bytes"
@@ -13,6 +13,8 @@ import (
 	"runtime"
 	"strings"
 
+	"github.com/hashidx/hashidx/index/internal/format"
+	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/internal/intercept"
 )
 
@@ -22,7 +24,7 @@ const sectorSize = 512
 // files; disk watches its system calls, and reads the files to see what it has
 // stored through its mappings.
 type disk struct {
-	t    fataler
+	t    Fataler
 	path string
 	// named is what the path may refer to after a cut: the file that it durably
 	// names, or nil, and then each that was renamed there since.
@@ -65,7 +67,7 @@ func sectorAt(data []byte, at int) []byte {
 }
 
 // newDisk starts from a file that is durable, or from none.
-func newDisk(t fataler, path string) *disk {
+func newDisk(t Fataler, path string) *disk {
 	d := &disk{t: t, path: path, named: []*inode{nil}, sites: map[string]bool{}}
 	if _, err := os.Stat(path); err == nil {
 		n := d.track(path)
@@ -76,16 +78,16 @@ func newDisk(t fataler, path string) *disk {
 
 func (d *disk) track(path string) *inode {
 	f, err := os.Open(path)
-	must(d.t, err)
+	Must(d.t, err)
 	info, err := f.Stat()
-	must(d.t, err)
+	Must(d.t, err)
 	d.files = append(d.files, &inode{file: f, info: info, lost: map[int]lostSector{}})
 	return d.files[len(d.files)-1]
 }
 
 func (d *disk) inodeOf(f *os.File) *inode {
 	info, err := f.Stat()
-	must(d.t, err)
+	Must(d.t, err)
 	for _, n := range d.files {
 		if os.SameFile(n.info, info) {
 			return n
@@ -96,18 +98,18 @@ func (d *disk) inodeOf(f *os.File) *inode {
 
 func (d *disk) close() {
 	for _, n := range d.files {
-		must(d.t, n.file.Close())
+		Must(d.t, n.file.Close())
 	}
 }
 
-func (n *inode) read(t fataler) []byte {
+func (n *inode) read(t Fataler) []byte {
 	data, err := io.ReadAll(io.NewSectionReader(n.file, 0, math.MaxInt64))
-	must(t, err)
+	Must(t, err)
 	return data
 }
 
 // observe notes the present contents, any sector of which the kernel may write.
-func (n *inode) observe(t fataler) []byte {
+func (n *inode) observe(t Fataler) []byte {
 	if data := n.read(t); len(n.seen) == 0 || !bytes.Equal(data, n.seen[len(n.seen)-1]) {
 		n.seen = append(n.seen, data)
 		maps.DeleteFunc(n.lost, func(at int, s lostSector) bool {
@@ -161,23 +163,23 @@ func (d *disk) sync(c intercept.Call) error {
 
 // lose marks the last sectors of a range clean. It spares the slots: recovery stores
 // to all of them, which cannot be seen here when it stores what they held.
-func (n *inode) lose(t fataler, rng *rand.Rand, from, to int64) {
+func (n *inode) lose(t Fataler, rng *rand.Rand, from, to int64) {
 	now := n.observe(t)
 	logOffset, end := logOffsetOf(now), int(min(to, int64(len(now))))
 	first := end - sectorSize - rng.IntN(2)*rng.IntN(end+1) // of the log, often just the last sector
 	for at := int(from) / sectorSize * sectorSize; at < end; at += sectorSize {
 		if at < boardOffset || at >= logOffset && at >= first {
-			n.lost[at] = lostSector{sectorAt(now, at), at >= logOffset && int64(at) >= from && allZero(sectorAt(n.durable, at))}
+			n.lost[at] = lostSector{sectorAt(now, at), at >= logOffset && int64(at) >= from && format.AllZero(sectorAt(n.durable, at))}
 			// A write that fails may also spoil a header that it was to replace.
 			if at < min(boardOffset, len(n.durable)) && !bytes.Equal(sectorAt(now, at), sectorAt(n.durable, at)) {
-				n.durable[at+headerSize/2] ^= 1 + byte(rng.IntN(255))
+				n.durable[at+format.HeaderSize/2] ^= 1 + byte(rng.IntN(255))
 			}
 		}
 	}
 }
 
 // readBack takes the sectors that are not lost for written, though not for durable.
-func (n *inode) readBack(t fataler, from, to int64) error {
+func (n *inode) readBack(t Fataler, from, to int64) error {
 	now := n.observe(t)
 	for at := range n.lost {
 		if from < int64(at+sectorSize) && int64(at) < to && !bytes.Equal(sectorAt(now, at), sectorAt(n.durable, at)) {
@@ -191,7 +193,7 @@ func (n *inode) readBack(t fataler, from, to int64) error {
 func syncSite() string {
 	for skip := 2; ; skip++ {
 		pc, path, line, _ := runtime.Caller(skip)
-		_, name, ours := strings.Cut(runtime.FuncForPC(pc).Name(), "hashidx/index.")
+		_, name, ours := strings.Cut(runtime.FuncForPC(pc).Name(), "/table.")
 		if ours && !strings.HasSuffix(path, "_test.go") && !strings.HasSuffix(name, "syncLog") {
 			return fmt.Sprintf("%s at %s:%d", name, filepath.Base(path), line)
 		}
@@ -199,7 +201,7 @@ func syncSite() string {
 }
 
 // sync makes the length durable, and the sectors of the range and no others.
-func (n *inode) sync(t fataler, from, to int64) {
+func (n *inode) sync(t Fataler, from, to int64) {
 	now := n.observe(t)
 	size := int64(len(now))
 	if len(n.lost) > 0 {
@@ -208,7 +210,7 @@ func (n *inode) sync(t fataler, from, to int64) {
 			copy(now[at:], sectorAt(n.durable, at))
 		}
 	}
-	from, to = min(from/sectorSize*sectorSize, size), min(int64(roundUp(uint64(min(to, size)), sectorSize)), size)
+	from, to = min(from/sectorSize*sectorSize, size), min(int64(format.RoundUp(uint64(min(to, size)), sectorSize)), size)
 	for i, old := range append(n.seen, n.durable) {
 		next := make([]byte, size)
 		copy(next, old)
@@ -272,7 +274,7 @@ func (d *disk) image(rng *rand.Rand) ([]byte, bool) {
 }
 
 func logOffsetOf(data []byte) int {
-	h, err := readTableHeader(bytes.NewReader(data), "")
+	h, err := readHeader(bytes.NewReader(data), "")
 	if err != nil {
 		return 0
 	}

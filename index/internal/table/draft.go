@@ -1,4 +1,4 @@
-package index
+package table
 
 import (
 	"bytes"
@@ -10,8 +10,13 @@ import (
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/cpu"
+	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/format"
+	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/probe"
+	"github.com/hashidx/hashidx/index/internal/quick"
 	"github.com/hashidx/hashidx/index/internal/record"
+	"github.com/hashidx/hashidx/index/internal/stream"
 )
 
 const (
@@ -23,39 +28,49 @@ const (
 	maxSteps = 512
 )
 
-// random draws seeds and salts. The runtime seeds it from the operating system.
+// Random draws seeds and salts. The runtime seeds it from the operating system.
 // Tests replace it so as to be repeatable.
-var random = rand.Uint64
+var Random = rand.Uint64
 
-// newTableHeader returns the header of an empty table. A seed of zero is drawn at
+// newHeader returns the header of an empty table. A seed of zero is drawn at
 // random, and a capacity of zero grows.
-func newTableHeader(family HashFamily, seed, capacity uint64, grow bool) tableHeader {
-	return tableHeader{
-		Preamble: newPreamble(KindTable, family, cmp.Or(seed, random())),
-		Salt:     random(), Capacity: cmp.Or(capacity, firstCapacity),
+func newHeader(family format.Family, seed, capacity uint64, grow bool) header {
+	return header{
+		Preamble: format.NewPreamble(format.Table, family, cmp.Or(seed, Random())),
+		Salt:     Random(), Capacity: cmp.Or(capacity, firstCapacity),
 		Clean: true, AutoGrow: grow || capacity == 0,
 	}
 }
 
 // crowded reports whether a key this far from home calls for the universal family.
-func (h *tableHeader) crowded(steps uint64) bool {
-	return steps > maxSteps && h.Preamble.family() != HashUniversal
+func (h *header) crowded(steps uint64) bool {
+	return steps > maxSteps && h.Family != format.Universal
 }
 
 var errCrowded = errors.New("a run is far too long")
 
+// Build publishes a table of the given number of records. A seed of zero is drawn at random.
+func Build(at file.Place, opts Options, seed, keys uint64, records mapped.Source) error {
+	h := newHeader(opts.Family, seed, opts.Capacity, opts.AutoGrow)
+	if keys > h.Capacity && !h.AutoGrow {
+		return errFull(at.Name(), keys, h.Capacity)
+	}
+	h.Capacity = max(h.Capacity, keys)
+	return writeTable(at, h, records)
+}
+
 // writeTable publishes a new table.
-func writeTable(at file.Place, h tableHeader, records source) error {
-	f, _, err := draftTable(at, h, records)
+func writeTable(at file.Place, h header, records mapped.Source) error {
+	f, _, err := draftAt(at, h, records)
 	if err != nil {
 		return err
 	}
-	return publish(f)
+	return Publish(f)
 }
 
-// draftTable writes a clean table in a temporary file beside a place, and returns
+// draftAt writes a clean table in a temporary file beside a place, and returns
 // it with its header. It moves to the universal family if it must.
-func draftTable(at file.Place, h tableHeader, records source) (*file.File, tableHeader, error) {
+func draftAt(at file.Place, h header, records mapped.Source) (*file.File, header, error) {
 	f, err := at.CreateTemp()
 	if err != nil {
 		return nil, h, err
@@ -67,33 +82,33 @@ func draftTable(at file.Place, h tableHeader, records source) (*file.File, table
 	if closeErr := f.Close(); !errors.Is(err, errCrowded) {
 		return nil, h, errors.Join(err, closeErr)
 	}
-	return draftTable(at, newTableHeader(HashUniversal, 0, h.Capacity, h.AutoGrow), records)
+	return draftAt(at, newHeader(format.Universal, 0, h.Capacity, h.AutoGrow), records)
 }
 
 // readyDraft makes a draft durable and maps it for its writer, so that nothing
 // is left to fail once it has been renamed.
-func readyDraft(f *file.File, h tableHeader, opts Options) (*tableView, error) {
+func readyDraft(f *file.File, h header, opts Options) (*view, error) {
 	if err := f.Sync(); err != nil {
 		return nil, err
 	}
 	if err := f.Announce(); err != nil {
 		return nil, err
 	}
-	return mapTable(f, h, opts)
+	return mapFile(f, h, opts)
 }
 
 // draft is a table being written.
 type draft struct {
-	header tableHeader
-	view   *tableView
-	log    stream
+	header header
+	view   *view
+	log    stream.Stream
 	buf    []byte
 	// Records wait here for their slots, so that a group's misses overlap.
 	waiting         int
-	hashes, offsets [groupSize]uint64
+	hashes, offsets [quick.GroupSize]uint64
 }
 
-func (d *draft) write(f *file.File, records source) (err error) {
+func (d *draft) write(f *file.File, records mapped.Source) (err error) {
 	h := &d.header
 	if err := writeEmptySlots(f, h.logOffset()); err != nil {
 		return err
@@ -103,12 +118,12 @@ func (d *draft) write(f *file.File, records source) (err error) {
 		if err != nil {
 			return err
 		}
-		d.view, d.log = newTableView(f, m, *h), stream{file: f, at: h.logOffset()}
+		d.view, d.log = newView(f, m, *h), stream.New(f, h.logOffset(), h.logOffset())
 		if err = records(d.add); err == nil {
 			err = d.place()
 		}
-		d.log.flush()
-		if err = cmp.Or(err, d.log.err); err == nil {
+		d.log.Flush()
+		if err = cmp.Or(err, d.log.Err); err == nil {
 			err = m.Flush()
 		}
 		if err = errors.Join(err, m.Close()); err != nil {
@@ -128,9 +143,9 @@ func writeEmptySlots(f *file.File, end uint64) error {
 	if err := f.Reserve(0, int64(end)); err != nil {
 		return err // at once, if the capacity is beyond the disk
 	}
-	page := bytes.Repeat(binary.LittleEndian.AppendUint64(nil, uint64(probe.Empty)), int(min(end, hugePage)/8))
-	for at := uint64(0); at < end; at += hugePage {
-		if _, err := f.WriteAt(page[:min(end-at, hugePage)], int64(at)); err != nil {
+	page := bytes.Repeat(binary.LittleEndian.AppendUint64(nil, uint64(probe.Empty)), int(min(end, stream.HugePage)/8))
+	for at := uint64(0); at < end; at += stream.HugePage {
+		if _, err := f.WriteAt(page[:min(end-at, stream.HugePage)], int64(at)); err != nil {
 			return err
 		}
 	}
@@ -140,27 +155,27 @@ func writeEmptySlots(f *file.File, end uint64) error {
 func (d *draft) add(key, value []byte) error {
 	h := &d.header
 	d.buf = record.Append(d.buf[:0], record.Put, key, value)
-	if err := checkLogSize(d.view.path, h.Synced+uint64(len(d.buf))); err != nil {
+	if err := checkLogSize(d.view.Path, h.Synced+uint64(len(d.buf))); err != nil {
 		return err
 	}
 	if h.Keys++; h.Keys > h.Capacity {
-		return errFull(d.view.path, h.Keys, h.Capacity)
+		return errFull(d.view.Path, h.Keys, h.Capacity)
 	}
 	record.Seal(d.buf, h.Salt, h.Synced)
-	d.log.write(d.buf)
-	d.hashes[d.waiting], d.offsets[d.waiting] = d.view.hasher.sum(key), h.Synced
+	d.log.Write(d.buf)
+	d.hashes[d.waiting], d.offsets[d.waiting] = d.view.hasher.Sum(key), h.Synced
 	h.Synced += uint64(len(d.buf))
-	if d.waiting++; d.waiting == groupSize {
-		return cmp.Or(d.log.err, d.place())
+	if d.waiting++; d.waiting == quick.GroupSize {
+		return cmp.Or(d.log.Err, d.place())
 	}
 	return nil
 }
 
 func (d *draft) place() error {
-	return d.view.guarded(func() error {
+	return d.view.Guarded(func() error {
 		slots, hashes := d.view.slots, d.hashes[:d.waiting]
 		d.waiting = 0
-		var homes [groupSize]uint64
+		var homes [quick.GroupSize]uint64
 		for i, hash := range hashes {
 			homes[i] = 8 * slots.Home(hash)
 		}
@@ -176,7 +191,11 @@ func (d *draft) place() error {
 
 func checkLogSize(path string, size uint64) error {
 	if size > probe.MaxOffset {
-		return named(path, fmt.Errorf("%w: the log would pass 1 TiB", ErrTooLarge))
+		return errs.Named(path, fmt.Errorf("%w: the log would pass 1 TiB", errs.ErrTooLarge))
 	}
 	return nil
+}
+
+func errFull(path string, keys, capacity uint64) error {
+	return errs.Named(path, fmt.Errorf("%w: %d keys do not fit in a capacity of %d", errs.ErrFull, keys, capacity))
 }

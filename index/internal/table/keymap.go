@@ -1,4 +1,4 @@
-package index
+package table
 
 import (
 	"context"
@@ -6,17 +6,20 @@ import (
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/cpu"
+	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/probe"
+	"github.com/hashidx/hashidx/index/internal/quick"
 	"github.com/hashidx/hashidx/index/internal/record"
 )
 
-// core is slots over a log. The slots may be the file's or a mirror, and the log
+// keyMap is slots over a log. The slots may be the file's or a mirror, and the log
 // may be the file's or a batch.
-type core struct {
+type keyMap struct {
 	slots  probe.Slots
 	shifts *cpu.Word
 	log    record.Log
-	hasher hasher
+	hasher format.Hasher
 	check  bool // whether find checks the seals of records
 
 	// For errors.
@@ -36,7 +39,7 @@ func (m *match) found() bool   { return m.record != nil }
 func (m *match) value() []byte { return m.shape.Value(m.record) }
 
 // find searches once. Its miss is true only if no shift runs meanwhile.
-func (c *core) find(m *match, key []byte, hash uint64) error {
+func (c *keyMap) find(m *match, key []byte, hash uint64) error {
 	for cursor := c.slots.Start(hash); ; cursor = c.slots.Step(cursor) {
 		var slot probe.Slot
 		if cursor, slot = c.slots.Seek(cursor); slot == probe.Empty {
@@ -59,7 +62,7 @@ func (c *core) find(m *match, key []byte, hash uint64) error {
 
 // lookup is find for a reader beside a writer. Only a miss can be wrong, so a hit
 // never touches the counter, whose cache line the writer keeps taking.
-func (c *core) lookup(m *match, key []byte, hash uint64) error {
+func (c *keyMap) lookup(m *match, key []byte, hash uint64) error {
 	err := c.find(m, key, hash)
 	for err == nil && !m.found() {
 		before := c.shifts.Load()
@@ -71,7 +74,7 @@ func (c *core) lookup(m *match, key []byte, hash uint64) error {
 }
 
 // get is lookup for those who want only the value, which is nil for a miss.
-func (c *core) get(key []byte, hash uint64) (value []byte, found bool, err error) {
+func (c *keyMap) get(key []byte, hash uint64) (value []byte, found bool, err error) {
 	var m match
 	if err := c.lookup(&m, key, hash); err != nil || !m.found() {
 		return nil, false, err
@@ -79,33 +82,33 @@ func (c *core) get(key []byte, hash uint64) (value []byte, found bool, err error
 	return m.value(), true, nil
 }
 
-func (c *core) rehash(offset uint64) (uint64, error) {
+func (c *keyMap) rehash(offset uint64) (uint64, error) {
 	b, shape := c.log.At(offset, c.check)
 	if shape.Op == 0 {
 		return 0, c.badRecord(offset)
 	}
-	return c.hasher.sum(shape.Key(b)), nil
+	return c.hasher.Sum(shape.Key(b)), nil
 }
 
-func (c *core) badSlot(i uint64, reason string) error {
-	return corrupt(c.name, "slots", slotsOffset+8*i, 8, reason)
+func (c *keyMap) badSlot(i uint64, reason string) error {
+	return errs.Corrupt(c.name, "slots", slotsOffset+8*i, 8, reason)
 }
 
-func (c *core) badRecord(offset uint64) error {
+func (c *keyMap) badRecord(offset uint64) error {
 	_, shape := c.log.At(offset, false)
-	return corrupt(c.name, "log", c.logOffset+offset, uint64(max(shape.Size, record.MinSize)), "the record fails its checksum")
+	return errs.Corrupt(c.name, "log", c.logOffset+offset, uint64(max(shape.Size, record.MinSize)), "the record fails its checksum")
 }
 
 // update brings the slots and t up to date with one record, whose key was
 // searched for with m.
-func (c *core) update(t *totals, m *match, op record.Op, offset, size uint64) error {
+func (c *keyMap) update(t *totals, m *match, op record.Op, offset, size uint64) error {
 	if m.found() {
 		t.dead += uint64(m.shape.Size)
 	}
 	if op == record.Put {
 		if !m.found() {
 			if t.keys++; t.keys >= uint64(len(c.slots)) {
-				return corrupt(c.name, "log", c.logOffset+offset, size, "there are more keys than slots")
+				return errs.Corrupt(c.name, "log", c.logOffset+offset, size, "there are more keys than slots")
 			}
 		}
 		c.slots.Set(m.cursor, offset)
@@ -125,24 +128,24 @@ func (c *core) update(t *totals, m *match, op record.Op, offset, size uint64) er
 // replay applies the records from t.end on, up to limit. It stops early at one
 // that is not sound, or starts a batch that is not. Before floor that is damage;
 // from there on it is a write that was cut off.
-func (c core) replay(ctx context.Context, t *totals, floor, limit uint64) error {
+func (c keyMap) replay(ctx context.Context, t *totals, floor, limit uint64) error {
 	// c is a copy. Each record is checked once, by next, and not again by find.
 	check := c.check
 	c.check, c.log.Bytes = false, c.log.Bytes[:min(limit, uint64(len(c.log.Bytes)))]
 
-	var offsets, hashes, homes [groupSize]uint64
+	var offsets, hashes, homes [quick.GroupSize]uint64
 	var m match
-	for n := groupSize; n == groupSize; {
+	for n := quick.GroupSize; n == quick.GroupSize; {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
 		n = 0
-		for n < groupSize {
+		for n < quick.GroupSize {
 			b, shape := c.next(t, check)
 			if shape.Op == 0 {
 				break
 			}
-			offsets[n], hashes[n] = t.end, c.hasher.sum(shape.Key(b))
+			offsets[n], hashes[n] = t.end, c.hasher.Sum(shape.Key(b))
 			homes[n] = 8 * c.slots.Home(hashes[n])
 			t.end += uint64(shape.Size)
 			n++
@@ -167,7 +170,7 @@ func (c core) replay(ctx context.Context, t *totals, floor, limit uint64) error 
 
 // next returns the put or delete at t.end, first stepping into a batch if one
 // starts there and is whole.
-func (c *core) next(t *totals, check bool) ([]byte, record.Shape) {
+func (c *keyMap) next(t *totals, check bool) ([]byte, record.Shape) {
 	for {
 		b, shape := c.log.At(t.end, check)
 		if shape.Op != record.Batch {
@@ -181,12 +184,12 @@ func (c *core) next(t *totals, check bool) ([]byte, record.Shape) {
 	}
 }
 
-// mirror returns a core over the same log, with empty slots in private memory.
+// mirror returns a keyMap over the same log, with empty slots in private memory.
 // The caller closes the mapping.
-func (c core) mirror(slots uint64) (*core, *file.Mapping, error) {
+func (c keyMap) mirror(slots uint64) (*keyMap, *file.Mapping, error) {
 	memory, err := file.Memory(int64(8 * slots))
 	if err != nil {
-		return nil, nil, named(c.name, err)
+		return nil, nil, errs.Named(c.name, err)
 	}
 	c.slots, c.shifts, c.check = cpu.Words(memory.Bytes()), new(cpu.Word), true
 	c.slots.Reset()

@@ -1,4 +1,4 @@
-package index
+package table
 
 import (
 	"cmp"
@@ -9,6 +9,9 @@ import (
 	"os"
 	"strconv"
 	"testing"
+
+	"github.com/hashidx/hashidx/index/internal/errs"
+	. "github.com/hashidx/hashidx/index/internal/indextest"
 )
 
 // scriptStep returns write n of an endless script. Nil values are deletes.
@@ -26,12 +29,12 @@ func scriptStep(n int) map[string][]byte {
 
 // runScript carries the script on from a step, and prints each that has returned.
 func runScript(args []string) error {
-	exitWithParent()
+	ExitWithParent()
 	n, _ := strconv.Atoi(args[1])
 	fmt.Println(n)
-	table, err := OpenOrCreate(args[0], &Options{Capacity: 4, AutoGrow: true})
+	table, err := openOrCreate(args[0], &Options{Capacity: 4, AutoGrow: true})
 	for ; err == nil; fmt.Println(n) {
-		var b Batch
+		var b batch
 		changes := scriptStep(n)
 		for key, value := range changes {
 			switch {
@@ -45,8 +48,8 @@ func runScript(args []string) error {
 				err = table.Put([]byte(key), value)
 			}
 		}
-		if err = cmp.Or(err, table.Apply(&b)); n%300 == 299 {
-			err = cmp.Or(err, table.Compact(background))
+		if err = cmp.Or(err, table.Apply(b.records, b.count)); n%300 == 299 {
+			err = cmp.Or(err, table.Compact(Background))
 		}
 		if err == nil {
 			n++
@@ -57,7 +60,7 @@ func runScript(args []string) error {
 
 // The parent only reads, so each child starts with a recovery, and may die in it.
 func TestKillsAtRandomMoments(t *testing.T) {
-	want, done := pairs{}, 0
+	want, done := Pairs{}, 0
 	advance := func() {
 		for key, value := range scriptStep(done) {
 			if want[key] = string(value); value == nil {
@@ -66,67 +69,38 @@ func TestKillsAtRandomMoments(t *testing.T) {
 		}
 		done++
 	}
-	path := tempPath(t)
-	for round := range scale(200) {
+	path := TempPath(t)
+	for round := range Scale(200) {
 		if round%10 == 0 { // start afresh, to be killed in creation and growth too
-			path, want, done = tempPath(t), pairs{}, 0
+			path, want, done = TempPath(t), Pairs{}, 0
 		}
-		c := startChild(t, "script", path, strconv.Itoa(done))
-		first := c.line()
-		pause(1000 << (round % 6))
-		returned, err := strconv.Atoi(cmp.Or(c.kill(), first))
-		must(t, err)
+		c := StartChild(t, "script", path, strconv.Itoa(done))
+		first := c.Line()
+		Pause(1000 << (round % 6))
+		returned, err := strconv.Atoi(cmp.Or(c.Kill(), first))
+		Must(t, err)
 		for done < returned {
 			advance()
 		}
-		r, err := Open(path, nil)
+		r, err := open(path, readOnly)
 		if errors.Is(err, os.ErrNotExist) && done == 0 {
 			continue
 		}
-		must(t, err)
-		got, err := contents(r)
-		must(t, err)
+		Must(t, err)
+		got, err := Contents(r)
+		Must(t, err)
 		if !maps.Equal(got, want) {
 			advance() // the write under way may have happened, whole
 		}
-		expect(t, r, want)
-		must(t, r.Close())
+		Expect(t, r, want)
+		Must(t, r.Close())
 	}
-}
-
-func runBuilds(args []string) error {
-	exitWithParent()
-	fmt.Println("started")
-	for g := 1; ; g++ {
-		if err := build(background, args[0], nil, pairsSource(generation(g))); err != nil {
-			return err
-		}
-	}
-}
-
-func TestKilledBuildLeavesAWholeIndex(t *testing.T) {
-	path := buildFile(t, generation(0), nil)
-	for range scale(50) {
-		c := startChild(t, "build", path)
-		c.line()
-		pause(8000)
-		c.kill()
-		r := openReader(t, path)
-		value, _, err := r.Get([]byte("0"))
-		must(t, err)
-		var g int
-		_, err = fmt.Sscanf(string(value), "generation %d", &g)
-		must(t, err)
-		expect(t, r, generation(g))
-		must(t, r.Close())
-	}
-	expectOnly(t, buildAt(t, path, nil, nil)) // the next build clears up
 }
 
 func runCreate(args []string) error {
 	for {
-		table, err := OpenOrCreate(args[0], nil)
-		if errors.Is(err, ErrLocked) {
+		table, err := openOrCreate(args[0], nil)
+		if errors.Is(err, errs.ErrLocked) {
 			continue
 		} else if err != nil {
 			return err
@@ -140,11 +114,11 @@ func runCreate(args []string) error {
 }
 
 func TestProcessesRaceToCreate(t *testing.T) {
-	for range scale(20) {
-		path := tempPath(t)
-		a, b := startChild(t, "create", path, "a"), startChild(t, "create", path, "b")
-		a.line()
-		b.line()
-		expectFile(t, path, pairs{"a": "", "b": ""})
+	for range Scale(20) {
+		path := TempPath(t)
+		a, b := StartChild(t, "create", path, "a"), StartChild(t, "create", path, "b")
+		a.Line()
+		b.Line()
+		expectFile(t, path, Pairs{"a": "", "b": ""})
 	}
 }

@@ -1,19 +1,22 @@
 //go:build linux
 
-package index
+package table
 
 import (
 	"errors"
 	"fmt"
 	"maps"
 	"os"
-	"path/filepath"
 	"runtime"
 	"strings"
 	"syscall"
 	"testing"
 
 	"github.com/hashidx/hashidx/file"
+	. "github.com/hashidx/hashidx/index/internal/indextest"
+	"github.com/hashidx/hashidx/index/internal/mapped"
+	"github.com/hashidx/hashidx/index/internal/report"
+	"github.com/hashidx/hashidx/index/internal/stream"
 	"github.com/hashidx/hashidx/internal/intercept"
 )
 
@@ -24,70 +27,46 @@ func TestRewriteKeepsTheOwner(t *testing.T) {
 	if err := os.Chown(path, nobody, nobody); err != nil {
 		t.Skipf("cannot give a file away: %v", err)
 	}
-	must(t, table.Compact(t.Context()))
+	Must(t, table.Compact(t.Context()))
 	var st syscall.Stat_t
-	if must(t, syscall.Stat(path, &st)); st.Uid != nobody || st.Gid != nobody {
+	if Must(t, syscall.Stat(path, &st)); st.Uid != nobody || st.Gid != nobody {
 		t.Errorf("the owner is %d:%d", st.Uid, st.Gid)
-	}
-}
-
-func TestReadingWithoutWriteAccess(t *testing.T) {
-	live, livePath := newTable(t, nil)
-	unclean, uncleanPath := newTable(t, nil)
-	putAll(t, live, numbered(100))
-	putAll(t, unclean, numbered(100))
-	abandon(t, unclean)
-	paths := []string{livePath, uncleanPath, buildFile(t, numbered(100), nil), buildFile(t, numbered(100), &BuildOptions{Kind: KindTable})}
-	for _, path := range paths {
-		dir := filepath.Dir(path)
-		must(t, errors.Join(os.Chmod(path, 0o444), os.Chmod(dir, 0o555), os.Chmod(filepath.Dir(dir), 0o755)))
-		t.Cleanup(func() { must(t, os.Chmod(dir, 0o755)) })
-	}
-	if os.Geteuid() == 0 {
-		must(t, syscall.Seteuid(nobody))
-		defer func() { must(t, syscall.Seteuid(0)) }()
-	}
-	for _, path := range paths {
-		_, err := OpenTable(path, nil)
-		wantErr(t, err, os.ErrPermission)
-		expectFile(t, path, numbered(100))
-		expectOnly(t, path)
 	}
 }
 
 func TestStoppedWriterHangsNoReader(t *testing.T) {
 	path := newChurnTable(t, "long runs")
-	writer := startChild(t, "churn", path, "long runs")
-	writer.line()
-	r := openReader(t, path).(*Table)
-	for range scale(200) {
-		must(t, writer.cmd.Process.Signal(syscall.SIGSTOP))
-		must(t, errors.Join(checkStableKeys(r.Get), r.Verify(t.Context())))
+	writer := StartChild(t, "churn", path, "long runs")
+	writer.Line()
+	r := openReader(t, path)
+	for range Scale(200) {
+		Must(t, writer.Cmd.Process.Signal(syscall.SIGSTOP))
+		Must(t, errors.Join(checkStableKeys(r.Get), r.Verify(t.Context())))
 		fresh := openReader(t, path)
-		must(t, errors.Join(checkStableKeys(fresh.Get), fresh.Close()))
-		must(t, writer.cmd.Process.Signal(syscall.SIGCONT))
-		pause(500)
+		Must(t, errors.Join(checkStableKeys(fresh.Get), fresh.Close()))
+		Must(t, writer.Cmd.Process.Signal(syscall.SIGCONT))
+		Pause(500)
 	}
 }
 
 // A page without access stands in for a sector that the disk cannot read.
 func TestSalvagePastAnUnreadableBlock(t *testing.T) {
-	skipIfEmulated(t, noFaultAddress)
-	all := numbered(5000)
-	path, dst := buildFile(t, all, &BuildOptions{Kind: KindTable}), tempPath(t)
+	SkipIfEmulated(t, NoFaultAddress)
+	all := Numbered(5000)
+	path, dst := buildFile(t, all, nil), TempPath(t)
 	where := extents(t, path, all)
 	f, err := file.Open(path)
-	must(t, err)
-	m, err := mapWhole(f)
-	must(t, err)
+	Must(t, err)
+	m, err := mapped.Whole(f)
+	Must(t, err)
 	page := int64(os.Getpagesize())
-	bad := Region{Offset: (int64(len(m.Bytes())) - 20_000) / page * page, Bytes: page}
-	must(t, syscall.Mprotect(m.Bytes()[bad.Offset:][:page], syscall.PROT_NONE))
-	var report SalvageReport
-	must(t, errors.Join(salvageTable(t.Context(), f, m, dst, &report), m.Close(), f.Close()))
-	maps.DeleteFunc(all, func(key, _ string) bool { return overlap(where[key], bad) })
-	if expectFile(t, dst, all); len(report.Lost) != 1 || !overlap(report.Lost[0], bad) {
-		t.Errorf("lost %+v", report.Lost)
+	bad := report.Region{Offset: (int64(len(m.Bytes())) - 20_000) / page * page, Bytes: page}
+	Must(t, syscall.Mprotect(m.Bytes()[bad.Offset:][:page], syscall.PROT_NONE))
+	var result report.Salvage
+	Must(t, errors.Join(Salvage(t.Context(), f, m, dst, &result), m.Close(), f.Close()))
+	maps.DeleteFunc(all, func(key, _ string) bool { return Overlap(where[key], bad) })
+	if expectFile(t, dst, all); len(result.Lost) != 1 || !Overlap(result.Lost[0], bad) {
+		t.Errorf("lost %+v", result.Lost)
 	}
 }
 
@@ -98,22 +77,22 @@ func TestSmallSyncsAfterABulkWriteStaySmall(t *testing.T) {
 	defer runtime.UnlockOSThread()
 	table, _ := newTable(t, &Options{Capacity: 1, NoAutoCompact: true})
 	start := bytesDirtied(t)
-	for range 5 * hugePage / 2 / 1000 {
-		must(t, table.Put(nil, make([]byte, 1000)))
+	for range 5 * stream.HugePage / 2 / 1000 {
+		Must(t, table.Put(nil, make([]byte, 1000)))
 	}
-	must(t, table.Sync())
+	Must(t, table.Sync())
 	if bytesDirtied(t) == start {
 		t.Skip("this file system does not count what is written")
 	}
 	start = bytesDirtied(t)
 	const syncs = 20
 	for range syncs {
-		must(t, errors.Join(table.Put(nil, nil), table.Sync()))
+		Must(t, errors.Join(table.Put(nil, nil), table.Sync()))
 	}
-	if mean := (bytesDirtied(t) - start) / syncs; mean >= hugePage/2 {
+	if mean := (bytesDirtied(t) - start) / syncs; mean >= stream.HugePage/2 {
 		t.Errorf("each sync of 6 bytes writes %d", mean)
 	}
-	expect(t, table, pairs{"": ""})
+	Expect(t, table, Pairs{"": ""})
 }
 
 // Where the disk cannot be read back, writing the pages again is all that helps.
@@ -121,12 +100,12 @@ func TestPagesInDoubtAreWrittenAgain(t *testing.T) {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	const size = 1 << 20
-	path := tempPath(t)
-	table, err := Create(path, nil)
-	must(t, err)
+	path := TempPath(t)
+	table, err := create(path, nil)
+	Must(t, err)
 	start := bytesDirtied(t)
-	if must(t, table.Put(nil, make([]byte, size))); bytesDirtied(t) == start {
-		must(t, table.Close())
+	if Must(t, table.Put(nil, make([]byte, size))); bytesDirtied(t) == start {
+		Must(t, table.Close())
 		t.Skip("this file system does not count what is written")
 	}
 	_, logEnd := table.writer.view.span(0, table.writer.totals.end)
@@ -134,24 +113,24 @@ func TestPagesInDoubtAreWrittenAgain(t *testing.T) {
 		if c.Op == intercept.ReadBack {
 			return errors.ErrUnsupported
 		} else if c.Op == intercept.Sync && c.To == logEnd {
-			must(t, do()) // which leaves the pages clean, as a failure does
+			Must(t, do()) // which leaves the pages clean, as a failure does
 			start = bytesDirtied(t)
-			return errInjected
+			return ErrInjected
 		}
 		return do()
 	})()
-	wantErr(t, table.Sync(), errInjected)
+	WantErr(t, table.Sync(), ErrInjected)
 	if n := bytesDirtied(t) - start; n < size {
 		t.Errorf("the failed sync left %d bytes to write", n)
 	}
-	wantErr(t, table.Close(), errInjected)
+	WantErr(t, table.Close(), ErrInjected)
 
 	f, err := os.Open(path)
-	must(t, err)
-	must(t, errors.Join(f.Sync(), f.Close()))
+	Must(t, err)
+	Must(t, errors.Join(f.Sync(), f.Close()))
 	start = bytesDirtied(t)
-	table, err = OpenTable(path, nil)
-	must(t, err)
+	table, err = open(path, nil)
+	Must(t, err)
 	if n := bytesDirtied(t) - start; n < size {
 		t.Errorf("recovery wrote %d bytes", n)
 	}
@@ -165,6 +144,6 @@ func bytesDirtied(t *testing.T) (n int) {
 	}
 	_, rest, _ := strings.Cut(string(counters), "\nwrite_bytes:")
 	_, err = fmt.Sscan(rest, &n)
-	must(t, err)
+	Must(t, err)
 	return n
 }

@@ -1,4 +1,4 @@
-package index
+package table
 
 import (
 	"bytes"
@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/format"
+	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/internal/intercept"
 )
 
@@ -26,20 +28,20 @@ func stableKey(i int) []byte { return strconv.AppendInt([]byte("stable "), int64
 
 func setMode(mode string) {
 	if mode == "long runs" {
-		forcedHash = new(^uint64(0)) // the run wraps around
+		format.ForcedHash = new(^uint64(0)) // the run wraps around
 	}
 }
 
 func newChurnTable(t *testing.T, mode string) string {
 	setMode(mode)
-	t.Cleanup(func() { forcedHash = nil })
-	path := tempPath(t)
-	table, err := Create(path, nil)
-	must(t, err)
+	t.Cleanup(func() { format.ForcedHash = nil })
+	path := TempPath(t)
+	table, err := create(path, nil)
+	Must(t, err)
 	for i := range stableKeys {
-		must(t, table.Put(stableKey(i), stableKey(i)))
+		Must(t, table.Put(stableKey(i), stableKey(i)))
 	}
-	must(t, table.Close())
+	Must(t, table.Close())
 	return path
 }
 
@@ -49,7 +51,7 @@ func newChurnTable(t *testing.T, mode string) string {
 func churn(table *Table, round int) error {
 	passing := func(i int) []byte { return strconv.AppendInt([]byte("passing "), int64(i), 10) }
 	count := 200
-	if forcedHash == nil {
+	if format.ForcedHash == nil {
 		count = 3000
 	}
 	var err error
@@ -59,22 +61,22 @@ func churn(table *Table, round int) error {
 	for i := range stableKeys {
 		err = cmp.Or(err, table.Put(stableKey(i), append(stableKey(i), passing(round)...)))
 	}
-	err = cmp.Or(err, table.Compact(background))
+	err = cmp.Or(err, table.Compact(Background))
 	for i := range count {
 		_, deleteErr := table.Delete(passing(i))
 		err = cmp.Or(err, deleteErr)
 	}
 	if round%4 == 3 { // so that it has to grow again
-		err = cmp.Or(err, table.Resize(background, 2*stableKeys))
+		err = cmp.Or(err, table.Resize(Background, 2*stableKeys))
 	}
 	return err
 }
 
 func runChurn(args []string) error {
 	setMode(args[1])
-	exitWithParent()
+	ExitWithParent()
 	for round := 0; ; {
-		table, err := OpenTable(args[0], nil)
+		table, err := open(args[0], nil)
 		if round == 0 && err == nil {
 			fmt.Println("open")
 		}
@@ -112,10 +114,10 @@ func read(table *Table, lookups *atomic.Int64, stop func() bool) error {
 			err = fmt.Errorf("GetMany found %d keys", found)
 		}
 		if err == nil && n%100 == 0 {
-			var all pairs
-			if all, err = contents(table); err == nil {
+			var all Pairs
+			if all, err = Contents(table); err == nil {
 				_, statsErr := table.Stats()
-				err = cmp.Or(statsErr, table.Verify(background), checkStableKeys(func(key []byte) ([]byte, bool, error) {
+				err = cmp.Or(statsErr, table.Verify(Background), checkStableKeys(func(key []byte) ([]byte, bool, error) {
 					value, ok := all[string(key)]
 					return []byte(value), ok, nil
 				}))
@@ -132,8 +134,8 @@ func read(table *Table, lookups *atomic.Int64, stop func() bool) error {
 // runReader prints a line for each hundred thousand lookups.
 func runReader(args []string) error {
 	setMode(args[1])
-	exitWithParent()
-	table, err := OpenTable(args[0], &Options{ReadOnly: true})
+	ExitWithParent()
+	table, err := open(args[0], &Options{ReadOnly: true})
 	for err == nil {
 		var lookups atomic.Int64
 		if err = read(table, &lookups, func() bool { return lookups.Load() >= 100_000 }); err == nil {
@@ -144,26 +146,26 @@ func runReader(args []string) error {
 }
 
 func TestReadersInOtherProcesses(t *testing.T) {
-	skipOnWindows(t, "readers keep a table from being rewritten")
-	for mode, rounds := range map[string]int{"long runs": scale(10), "real hash": scale(30)} {
+	SkipOnWindows(t, "readers keep a table from being rewritten")
+	for mode, rounds := range map[string]int{"long runs": Scale(10), "real hash": Scale(30)} {
 		t.Run(mode, func(t *testing.T) {
 			path := newChurnTable(t, mode)
-			readers := []*child{startChild(t, "read", path, mode), startChild(t, "read", path, mode)}
+			readers := []*Child{StartChild(t, "read", path, mode), StartChild(t, "read", path, mode)}
 			for range rounds {
-				writer := startChild(t, "churn", path, mode)
-				writer.line()
+				writer := StartChild(t, "churn", path, mode)
+				writer.Line()
 				for _, r := range readers {
-					r.line()
+					r.Line()
 				}
-				pause(60_000)
-				writer.kill()
+				Pause(60_000)
+				writer.Kill()
 				// And one that dies while it recovers, or so.
-				writer = startChild(t, "churn", path, mode)
-				pause(6000)
-				writer.kill()
+				writer = StartChild(t, "churn", path, mode)
+				Pause(6000)
+				writer.Kill()
 			}
 			for _, r := range readers {
-				r.kill()
+				r.Kill()
 			}
 		})
 	}
@@ -171,9 +173,9 @@ func TestReadersInOtherProcesses(t *testing.T) {
 
 // churnWhile writes to a new table until reader has returned.
 func churnWhile(t *testing.T, mode string, reader func(*Table)) {
-	skipSyncs(t)
-	table, err := OpenTable(newChurnTable(t, mode), nil)
-	must(t, err)
+	SkipSyncs(t)
+	table, err := open(newChurnTable(t, mode), nil)
+	Must(t, err)
 	var wg sync.WaitGroup
 	var done atomic.Bool
 	wg.Go(func() { reader(table); done.Store(true) })
@@ -181,14 +183,14 @@ func churnWhile(t *testing.T, mode string, reader func(*Table)) {
 		err = churn(table, round)
 	}
 	wg.Wait()
-	must(t, errors.Join(err, table.Verify(t.Context()), table.Close()))
+	Must(t, errors.Join(err, table.Verify(t.Context()), table.Close()))
 }
 
 func TestReadersInThisProcess(t *testing.T) {
 	for _, mode := range []string{"real hash", "long runs"} {
 		churnWhile(t, mode, func(table *Table) {
 			var lookups atomic.Int64
-			if err := read(table, &lookups, func() bool { return lookups.Load() > int64(scale(500_000)) }); err != nil {
+			if err := read(table, &lookups, func() bool { return lookups.Load() > int64(Scale(500_000)) }); err != nil {
 				t.Error(err)
 			}
 		})
@@ -198,15 +200,15 @@ func TestReadersInThisProcess(t *testing.T) {
 // The control for the tests above: the same churn defeats a search that does not
 // look again after a shift.
 func TestMissesNeedTheRecheck(t *testing.T) {
-	if runtime.NumCPU() < 2 || scale(10) == 1 {
+	if runtime.NumCPU() < 2 || Scale(10) == 1 {
 		t.Skip("needs two cores at full speed")
 	}
 	missed, giveUp := false, time.Now().Add(2*time.Minute)
 	churnWhile(t, "long runs", func(table *Table) {
 		for i := 0; !missed && time.Now().Before(giveUp); i++ {
-			_ = table.use(func(v *tableView) error {
+			_ = table.use(func(v *view) error {
 				var m match
-				missed = v.find(&m, stableKey(i%stableKeys), *forcedHash) == nil && !m.found()
+				missed = v.find(&m, stableKey(i%stableKeys), *format.ForcedHash) == nil && !m.found()
 				return nil
 			})
 		}
@@ -217,65 +219,65 @@ func TestMissesNeedTheRecheck(t *testing.T) {
 }
 
 func TestReaderSeesEveryWriteThatReturned(t *testing.T) {
-	skipSyncs(t)
+	SkipSyncs(t)
 	opts := &Options{Capacity: 1, AutoGrow: true}
 	if !file.ReplacesOpenFiles {
 		opts.Capacity = 1000
 	}
 	table, path := newTable(t, opts)
-	r, want := openReader(t, path), pairs{}
+	r, want := openReader(t, path), Pairs{}
 	for i := range 60 {
 		key, value := strconv.Itoa(i), "v"
 		if i == 30 {
 			value = strings.Repeat("v", 70<<20) // past the reader's mapping
 		}
-		must(t, table.Put([]byte(key), []byte(value)))
+		Must(t, table.Put([]byte(key), []byte(value)))
 		if got, _, err := r.Get([]byte(key)); len(got) != len(value) || err != nil {
 			t.Fatalf("write %d: the reader got %d bytes, %v", i, len(got), err)
 		}
 		want[key] = "v"
-		must(t, table.Put([]byte(key), []byte("v")))
+		Must(t, table.Put([]byte(key), []byte("v")))
 		switch {
 		case i%7 == 0:
 			abandon(t, table)
 		case i%5 == 0:
-			must(t, table.Close())
+			Must(t, table.Close())
 		case i == 31 && file.ReplacesOpenFiles:
-			must(t, table.Compact(t.Context()))
+			Must(t, table.Compact(t.Context()))
 		}
-		if expect(t, r, want); table.current.Load() == nil {
+		if Expect(t, r, want); table.current.Load() == nil {
 			if i%2 == 0 { // a reader that starts with no writer about
-				must(t, r.Close())
+				Must(t, r.Close())
 				r = openReader(t, path)
 			}
 			var err error
-			table, err = OpenTable(path, &Options{NoAutoCompact: true})
-			must(t, err)
+			table, err = open(path, &Options{NoAutoCompact: true})
+			Must(t, err)
 		}
 	}
-	if r.(*Table).current.Load().mirrored != nil {
+	if r.current.Load().mirrored != nil {
 		t.Error("beside a live writer, the reader rebuilt the slots")
 	}
-	must(t, errors.Join(r.Close(), table.Close()))
+	Must(t, errors.Join(r.Close(), table.Close()))
 }
 
 // The writer dies between the rename and anything that it could do after.
 func TestReaderFollowsARenameWithoutNotice(t *testing.T) {
-	skipOnWindows(t, "readers keep a table from being rewritten")
+	SkipOnWindows(t, "readers keep a table from being rewritten")
 	table, path := newTable(t, nil)
-	putAll(t, table, numbered(3))
+	PutAll(t, table, Numbered(3))
 	r := openReader(t, path)
 	restore := intercept.Set(func(c intercept.Call, do func() error) error {
 		if c.Op == intercept.Rename {
-			expect(t, r, numbered(3)) // takes in all the notice that there will be
+			Expect(t, r, Numbered(3)) // takes in all the notice that there will be
 		}
 		return do()
 	})
 	err := table.Compact(t.Context())
 	restore()
-	must(t, err)
-	putAll(t, table, numbered(4))
-	expect(t, r, numbered(4))
+	Must(t, err)
+	PutAll(t, table, Numbered(4))
+	Expect(t, r, Numbered(4))
 }
 
 func TestWindowsNamesTheReaderInTheWay(t *testing.T) {
@@ -283,35 +285,34 @@ func TestWindowsNamesTheReaderInTheWay(t *testing.T) {
 		t.Skip("here a reader is never in the way")
 	}
 	table, path := newTable(t, nil)
-	putAll(t, table, numbered(3))
+	PutAll(t, table, Numbered(3))
 	r := openReader(t, path)
 	if err := table.Compact(t.Context()); err == nil || !strings.Contains(err.Error(), "close its readers") {
 		t.Errorf("got %v", err)
 	}
-	putAll(t, table, numbered(4))
-	expect(t, r, numbered(4))
-	must(t, errors.Join(r.Close(), table.Compact(t.Context())))
+	PutAll(t, table, Numbered(4))
+	Expect(t, r, Numbered(4))
+	Must(t, errors.Join(r.Close(), table.Compact(t.Context())))
 }
 
 func TestReaderFollowsARestoredTable(t *testing.T) {
-	skipOnWindows(t, "an open file cannot be replaced")
-	opts := &BuildOptions{Kind: KindTable}
-	path := buildFile(t, numbered(3), opts)
+	SkipOnWindows(t, "an open file cannot be replaced")
+	path := buildFile(t, Numbered(3), nil)
 	r := openReader(t, path)
-	must(t, os.Link(path, path+".link"))
-	buildAt(t, path, uniform(5), opts)
-	expect(t, r, uniform(5))
-	expectFile(t, path+".link", numbered(3))
+	Must(t, os.Link(path, path+".link"))
+	buildAt(t, path, Uniform(5), nil)
+	Expect(t, r, Uniform(5))
+	expectFile(t, path+".link", Numbered(3))
 }
 
 func TestReaderSeesNoHalfBatchOfADeadWriter(t *testing.T) {
 	table, path := newTable(t, nil)
-	putAll(t, table, numbered(1))
+	PutAll(t, table, Numbered(1))
 	r, w := openReader(t, path), table.writer
-	must(t, table.Load(t.Context(), entriesOf(numbered(50), nil)))
+	Must(t, table.Load(t.Context(), EntriesOf(Numbered(50), nil)))
 	// As if killed with the batch in the log, and not yet in the slots.
 	w.view.slots.Reset()
 	w.view.board.batching().Store(1)
 	abandon(t, table)
-	expect(t, r, numbered(50))
+	Expect(t, r, Numbered(50))
 }

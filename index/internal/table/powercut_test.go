@@ -1,4 +1,4 @@
-package index
+package table
 
 import (
 	"errors"
@@ -10,27 +10,29 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/hashidx/hashidx/file"
+	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/internal/intercept"
 )
 
 var imageCount = flag.Int("images", 5000, "how many power-cut images to check")
 
 func TestPowerCuts(t *testing.T) {
-	skipOnWindows(t, "the model holds files open across renames")
+	SkipOnWindows(t, "the model holds files open across renames")
 	s := newSimulation(t, "")
-	must(t, s.run(scale(*imageCount)))
+	Must(t, s.run(Scale(*imageCount)))
 	t.Logf("%d images, %d of them from after an earlier cut", s.checked, s.checkedAgain)
 }
 
 // The simulator must notice the loss of any one sync: otherwise either it is too
 // lenient, or the sync is not needed.
 func TestPowerCutsNeedEverySync(t *testing.T) {
-	skipOnWindows(t, "the model holds files open across renames")
-	if scale(10) == 1 {
+	SkipOnWindows(t, "the model holds files open across renames")
+	if Scale(10) == 1 {
 		t.Skip("slow, and has no concurrency")
 	}
 	s := newSimulation(t, "")
-	must(t, s.run(1000))
+	Must(t, s.run(1000))
 	if len(s.sites) != 12 {
 		t.Errorf("reached these syncs, which are not the 12 in the code: %v", slices.Sorted(maps.Keys(s.sites)))
 	}
@@ -45,7 +47,7 @@ func TestPowerCutsNeedEverySync(t *testing.T) {
 }
 
 func TestPowerCutsNeedTheReadBack(t *testing.T) {
-	skipOnWindows(t, "the model holds files open across renames")
+	SkipOnWindows(t, "the model holds files open across renames")
 	if newSimulation(t, string(intercept.ReadBack)).run(100_000) == nil {
 		t.Error("nothing went wrong when recovery believed the cache")
 	}
@@ -67,20 +69,20 @@ type simulation struct {
 // cut is an image, and the states that it may hold.
 type cut struct {
 	image   []byte // nil if there is no file
-	allowed []pairs
+	allowed []Pairs
 	created bool // the file must exist
 }
 
 func newSimulation(t *testing.T, without string) *simulation {
 	seedTables(t)
-	skipSyncs(t)
+	SkipSyncs(t)
 	return &simulation{t: t, rng: rand.New(rand.NewPCG(1, 2)), dir: t.TempDir(), without: without, sites: map[string]bool{}}
 }
 
 func (s *simulation) run(images int) error {
 	for s.checked < images {
 		// Records of one size line up with stale ones, which then could revive.
-		from, aligned := cut{allowed: []pairs{{}}}, s.rng.IntN(3) == 0
+		from, aligned := cut{allowed: []Pairs{{}}}, s.rng.IntN(3) == 0
 		for depth := range 4 {
 			cuts := s.live(from, aligned)
 			for _, c := range cuts {
@@ -100,10 +102,10 @@ func (s *simulation) run(images int) error {
 func (s *simulation) restore(c cut) string {
 	path := s.dir + "/table"
 	if err := os.Remove(path); !errors.Is(err, os.ErrNotExist) {
-		must(s.t, err)
+		Must(s.t, err)
 	}
 	if c.image != nil {
-		writeFile(s.t, path, c.image)
+		WriteFile(s.t, path, c.image)
 	}
 	return path
 }
@@ -118,13 +120,13 @@ func (s *simulation) check(c cut) error {
 	}
 	path := s.restore(c)
 	for _, opts := range []*Options{{ReadOnly: true}, nil} {
-		table, err := OpenTable(path, opts)
+		table, err := open(path, opts)
 		if err != nil {
 			return err
 		}
-		got, err := contents(table)
+		got, err := Contents(table)
 		if err == nil && opts == nil {
-			err = table.Verify(background)
+			err = table.Verify(Background)
 		}
 		if err = errors.Join(err, table.Close()); err != nil {
 			return err
@@ -136,7 +138,7 @@ func (s *simulation) check(c cut) error {
 	return nil
 }
 
-func indexOf(states []pairs, p pairs) int {
+func indexOf(states []Pairs, p Pairs) int {
 	for i, state := range slices.Backward(states) {
 		if maps.Equal(state, p) {
 			return i
@@ -152,7 +154,7 @@ type life struct {
 	table   *Table // nil between processes
 	aligned bool
 
-	states  []pairs // after each write, from the last that is known durable
+	states  []Pairs // after each write, from the last that is known durable
 	created bool
 	fuse    int // system calls until the process is killed; negative for never
 	cuts    []cut
@@ -179,7 +181,7 @@ func (s *simulation) live(from cut, aligned bool) []cut {
 
 	for steps := 3 + s.rng.IntN(20); steps > 0 || len(l.cuts) == 0; steps-- {
 		if err := l.step(); !errors.Is(err, errKilled) && !errors.Is(err, errDisk) {
-			must(s.t, err)
+			Must(s.t, err)
 		} else if l.table != nil {
 			if !errors.Is(err, errKilled) && s.rng.IntN(2) == 0 {
 				_ = l.table.Close() // it promises nothing after the failure
@@ -228,7 +230,7 @@ func (l *life) step() error {
 		return err
 	case n < 6:
 		l.mayKill(18)
-		return l.table.Compact(background)
+		return l.table.Compact(Background)
 	case n < 7:
 		return errKilled
 	case n < 10 && !l.aligned:
@@ -249,18 +251,18 @@ func (l *life) durable(err error) error {
 func (l *life) open() (err error) {
 	_, statErr := os.Stat(l.disk.path)
 	if statErr != nil && l.rng.IntN(3) == 0 {
-		err = build(background, l.disk.path, &BuildOptions{Kind: KindTable, Capacity: 2, AutoGrow: true}, pairsSource(nil))
+		err = Build(file.At(l.disk.path), Options{Capacity: 2, AutoGrow: true}, 0, 0, PairsSource(nil))
 		l.created = err == nil
 		return err
 	}
 	opts := &Options{Capacity: 2, AutoGrow: true, SyncWrites: l.rng.IntN(5) == 0}
-	if l.table, err = OpenOrCreate(l.disk.path, opts); err != nil {
+	if l.table, err = openOrCreate(l.disk.path, opts); err != nil {
 		return err
 	}
 	l.created = l.created || statErr != nil
 	// A write that was cut off may or may not have happened. Now it is known.
-	got, err := contents(l.table)
-	must(l.t, err)
+	got, err := Contents(l.table)
+	Must(l.t, err)
 	i := indexOf(l.states, got)
 	if i < 0 {
 		l.t.Fatalf("the table opened as %v", got)
@@ -270,7 +272,7 @@ func (l *life) open() (err error) {
 }
 
 // change draws a put or a delete, and makes it in state.
-func (l *life) change(state pairs) (key, value []byte, put bool) {
+func (l *life) change(state Pairs) (key, value []byte, put bool) {
 	key = fmt.Appendf(nil, "%02d", l.rng.IntN(14))
 	if !l.aligned && l.rng.IntN(4) == 0 {
 		delete(state, string(key))
@@ -290,7 +292,7 @@ func (l *life) change(state pairs) (key, value []byte, put bool) {
 }
 
 // write makes the write that leads to state.
-func (l *life) write(state pairs, do func() error) error {
+func (l *life) write(state Pairs, do func() error) error {
 	l.states = append(l.states, state)
 	if l.rng.IntN(4) == 0 {
 		l.mayKill(20)
@@ -314,7 +316,7 @@ func (l *life) writeOne() error {
 }
 
 func (l *life) writeBatch(changes int) error {
-	var b Batch
+	var b batch
 	state := maps.Clone(l.states[len(l.states)-1])
 	for range changes {
 		if key, value, put := l.change(state); put {
@@ -323,5 +325,5 @@ func (l *life) writeBatch(changes int) error {
 			b.Delete(key)
 		}
 	}
-	return l.write(state, func() error { return l.table.Apply(&b) })
+	return l.write(state, func() error { return l.table.Apply(b.records, b.count) })
 }

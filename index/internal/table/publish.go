@@ -1,4 +1,4 @@
-package index
+package table
 
 import (
 	"errors"
@@ -6,16 +6,19 @@ import (
 	"io/fs"
 
 	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/format"
+	"github.com/hashidx/hashidx/index/internal/mapped"
 )
 
-// publish makes a finished temporary file durable and moves it to its path,
+// Publish makes a finished temporary file durable and moves it to its path,
 // over whatever is there. It closes f.
-func publish(f *file.File) (err error) {
+func Publish(f *file.File) (err error) {
 	defer func() { err = errors.Join(err, f.Close()) }()
 	if err := f.Sync(); err != nil {
 		return err
 	}
-	if err := takePath(f); err != nil {
+	if err := renameIntoPlace(f); err != nil {
 		return err
 	}
 	return f.SyncDir()
@@ -24,10 +27,7 @@ func publish(f *file.File) (err error) {
 // takePath renames f into place. It keeps writers away from a table that it
 // replaces: what they wrote would go to a file without a name.
 func takePath(f *file.File) error {
-	if !file.ReplacesOpenFiles {
-		return f.Publish() // a writer makes the rename itself fail
-	}
-	old, err := lockTable(f.Place())
+	old, err := lockTable(f.Place(), nil)
 	switch {
 	case err == nil:
 		if err = warnReaders(old); err == nil {
@@ -41,9 +41,9 @@ func takePath(f *file.File) error {
 			return err
 		}
 		// This file system has only the plain rename.
-	case errors.Is(err, ErrNotIndex), errors.Is(err, ErrKind):
-	case errors.Is(err, ErrCorrupt), errors.Is(err, ErrVersion), errors.Is(err, fs.ErrPermission):
-		if err := checkNoWriter(f.Place()); err != nil {
+	case errors.Is(err, errs.ErrNotIndex), errors.Is(err, errs.ErrKind):
+	case errors.Is(err, errs.ErrCorrupt), errors.Is(err, errs.ErrVersion), errors.Is(err, fs.ErrPermission):
+		if err := CheckNoWriter(f.Place()); err != nil {
 			return err
 		}
 	default:
@@ -63,12 +63,12 @@ func warnReaders(f *file.File) error {
 	if err != nil {
 		return err
 	}
-	v := view{path: f.Name(), data: m.Bytes()}
-	return errors.Join(v.guarded(func() error { boardOf(v.data).warnOfMove(); return nil }), m.Close())
+	v := mapped.View{Path: f.Name(), Data: m.Bytes()}
+	return errors.Join(v.Guarded(func() error { boardOf(v.Data).warnOfMove(); return nil }), m.Close())
 }
 
-// checkNoWriter returns ErrLocked if a writer is seen to have a file.
-func checkNoWriter(at file.Place) error {
+// CheckNoWriter returns ErrLocked if a writer is seen to have a file.
+func CheckNoWriter(at file.Place) error {
 	f, err := at.Open()
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) {
 		return nil
@@ -77,22 +77,22 @@ func checkNoWriter(at file.Place) error {
 	}
 	live, err := f.Announced()
 	if live {
-		err = named(at.Name(), ErrLocked)
+		err = errs.Named(at.Name(), errs.ErrLocked)
 	}
 	return errors.Join(err, f.Close())
 }
 
 // lockTable opens and locks a table.
-func lockTable(at file.Place) (*file.File, error) {
+func lockTable(at file.Place, staticSize format.StaticSize) (*file.File, error) {
 	for {
-		f, _, err := openFile(file.Place.OpenWritable, at, KindTable)
+		f, _, err := format.Open(at.OpenWritable, at.Name(), format.Table, staticSize)
 		if err != nil {
 			return nil, err
 		}
 		// The lock may be free only because its holder has moved to a new file.
 		replaced := false
 		if err = f.Lock(); errors.Is(err, file.ErrLocked) {
-			err = named(at.Name(), errLockedBy(err))
+			err = errs.Named(at.Name(), errLockedBy(err))
 		} else if err == nil {
 			replaced, err = f.Replaced()
 		}
@@ -105,8 +105,22 @@ func lockTable(at file.Place) (*file.File, error) {
 	}
 }
 
-// checkDistinct refuses to write a copy over its own source.
-func checkDistinct(source *file.File, path string) error {
+// errLockedBy turns an error that matches file.ErrLocked into one that matches
+// ErrLocked, and keeps what it says of the holder.
+func errLockedBy(err error) error {
+	if cause := errors.Unwrap(err); errors.Unwrap(cause) != nil {
+		return foreignLockError{cause}
+	}
+	return errs.ErrLocked
+}
+
+type foreignLockError struct{ cause error }
+
+func (e foreignLockError) Error() string { return "table is " + e.cause.Error() }
+func (foreignLockError) Unwrap() error   { return errs.ErrLocked }
+
+// CheckDistinct refuses to write a copy over its own source.
+func CheckDistinct(source *file.File, path string) error {
 	f, err := file.Open(path)
 	if err != nil {
 		return nil // writing will report whatever matters

@@ -1,40 +1,15 @@
-package index
+package table
 
 import (
 	"bytes"
-	"runtime/debug"
+	"context"
 
 	"github.com/hashidx/hashidx/index/internal/record"
 )
 
-// Put sets the value of key. It returns [ErrFull] for a new key in a table that
-// is at its capacity and does not grow.
-func (t *Table) Put(key, value []byte) error {
-	_, err := t.change(record.Put, key, value, nil)
-	return err
-}
-
-// Swap is like Put, and returns a copy of the value that it replaced.
-func (t *Table) Swap(key, value []byte) (previous []byte, found bool, err error) {
-	found, err = t.change(record.Put, key, value, &previous)
-	return previous, found, err
-}
-
-// Delete removes key, and reports whether it was present.
-func (t *Table) Delete(key []byte) (found bool, err error) {
-	return t.change(record.Delete, key, nil, nil)
-}
-
-// GetAndDelete is like Delete, and returns a copy of the value that it removed.
-func (t *Table) GetAndDelete(key []byte) (previous []byte, found bool, err error) {
-	found, err = t.change(record.Delete, key, nil, &previous)
-	return previous, found, err
-}
-
-func (t *Table) change(op record.Op, key, value []byte, previous *[]byte) (found bool, err error) {
-	if err := checkSizes(key, value); err != nil {
-		return false, err
-	}
+// Change puts or deletes one key, whose lengths are within the limits. If previous is
+// not nil, it gets a copy of the old value. This file has the steps in their order.
+func (t *Table) Change(op record.Op, key, value []byte, previous *[]byte) (found bool, err error) {
 	err = t.write(func(w *writer) error {
 		var m match
 		if err := w.prepare(&m, op, key, value); err != nil {
@@ -67,47 +42,10 @@ func (t *Table) write(fn func(w *writer) error) error {
 	return t.writer.flush(upTo)
 }
 
-// locked runs fn with the writer to itself, guarded.
-func (t *Table) locked(fn func(w *writer) error) (err error) {
-	w := t.writer
-	if w == nil {
-		return t.errNoWriter()
-	}
-	t.mu.Lock()
-	defer w.unlock(&err)
-	if err := w.usable(); err != nil {
-		return err
-	}
-	defer w.view.guard(debug.SetPanicOnFault(true), &err)
-	return fn(w)
-}
-
-func (t *Table) errNoWriter() error {
-	if v := t.current.Load(); v != nil {
-		return named(v.path, ErrReadOnly)
-	}
-	return ErrClosed
-}
-
-func (w *writer) unlock(err *error) {
-	if w.midway {
-		w.midway = false
-		_ = w.fail(*err) // it is on its way to the caller
-	}
-	w.table.mu.Unlock()
-}
-
-func (w *writer) usable() error {
-	if w.table.current.Load() == nil {
-		return ErrClosed
-	}
-	return w.failed
-}
-
 // prepare finds key and does all that can fail harmlessly before it is changed.
 func (w *writer) prepare(m *match, op record.Op, key, value []byte) error {
 	for {
-		if err := w.core.find(m, key, w.core.hasher.sum(key)); err != nil {
+		if err := w.keyMap.find(m, key, w.keyMap.hasher.Sum(key)); err != nil {
 			return err
 		}
 		keys := w.totals.keys
@@ -125,13 +63,67 @@ func (w *writer) prepare(m *match, op record.Op, key, value []byte) error {
 	}
 }
 
+// makeRoom prepares for a write of size bytes that leaves the given number of
+// keys, and has met one the given steps from home. It may change the view, and
+// must then be called again.
+func (w *writer) makeRoom(keys, steps, size uint64) error {
+	h, t := &w.header, &w.totals
+	switch {
+	case keys > h.Capacity:
+		if !h.AutoGrow || keys > MaxCapacity {
+			return errFull(w.view.Path, keys, h.Capacity)
+		}
+		capacity := h.Capacity
+		for capacity < keys {
+			capacity = min(2*capacity, MaxCapacity)
+		}
+		return w.rewrite(context.Background(), capacity, false)
+	case h.crowded(steps):
+		return w.rewrite(context.Background(), h.Capacity, true)
+	case t.dead > t.end/2 && t.dead >= w.compactAt && !w.reader.opts.NoAutoCompact:
+		// The write does not depend on this. If it fails, try again when there is
+		// twice as much to gain.
+		v := w.view
+		w.compactAt = 2 * t.dead
+		if err := w.rewrite(context.Background(), h.Capacity, false); err != nil && w.usable() != nil {
+			return err
+		}
+		if w.view == v {
+			return w.makeRoom(keys, steps, size)
+		}
+	case !w.view.live:
+		return w.begin()
+	case t.end+size > w.room:
+		if err := w.reserve(t.end + size); err != nil {
+			return err
+		}
+		fallthrough
+	case t.end+size > w.ready:
+		w.advance(t.end + size)
+	}
+	return nil
+}
+
+// begin durably marks a clean file unclean, before its first change.
+func (w *writer) begin() error {
+	if w.view.live {
+		return nil
+	}
+	if err := w.markUnclean(); err != nil {
+		return w.fail(err)
+	}
+	w.view.board.restore(&w.header, w.totals)
+	w.goLive()
+	return nil
+}
+
 // commit appends one record and updates the slots.
 func (w *writer) commit(m *match, op record.Op, key, value []byte) error {
-	w.midway = true
+	w.halfWritten = true
 	offset := w.totals.end
 	w.totals.end = w.append(offset, op, key, value)
 	w.view.board.logged().Store(w.totals.end)
-	if err := w.core.update(&w.totals, m, op, offset, w.totals.end-offset); err != nil {
+	if err := w.keyMap.update(&w.totals, m, op, offset, w.totals.end-offset); err != nil {
 		return err
 	}
 	w.settle()
@@ -140,7 +132,7 @@ func (w *writer) commit(m *match, op record.Op, key, value []byte) error {
 
 // append writes a record in room that is reserved, and returns its end.
 func (w *writer) append(offset uint64, op record.Op, key, value []byte) uint64 {
-	b := record.Append(w.core.log.Bytes[offset:offset], op, key, value)
+	b := record.Append(w.keyMap.log.Bytes[offset:offset], op, key, value)
 	record.Seal(b, w.header.Salt, offset)
 	return offset + uint64(len(b))
 }
@@ -150,5 +142,5 @@ func (w *writer) settle() {
 	w.view.board.keys().Store(w.totals.keys)
 	w.view.board.applied().Store(w.totals.end)
 	w.written++
-	w.midway = false
+	w.halfWritten = false
 }

@@ -1,4 +1,4 @@
-package index
+package table
 
 import (
 	"encoding/binary"
@@ -6,37 +6,43 @@ import (
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/cpu"
+	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/probe"
+	"github.com/hashidx/hashidx/index/internal/quick"
 	"github.com/hashidx/hashidx/index/internal/record"
 	"github.com/hashidx/hashidx/index/internal/varint"
 )
 
-// quickGet is the quick path of a table; see quick.go.
-func (v *tableView) quickGet(dst, key []byte) (n int) {
+// This file uses unsafe, since bounds checks would keep lookups of short records from
+// overlapping. That is sound because quickValue compares first the start of a record,
+// and then its end, with the length of the log.
+
+// quickGet is the quick path of a table; see package quick.
+func (v *view) quickGet(dst, key []byte) (n int) {
 	if !file.Revocable {
-		p := v.tryPin()
+		p := v.TryPin()
 		if p == nil {
-			return quickUnsure
+			return quick.Unsure
 		}
-		defer v.pins.Release(p)
+		defer v.Pins.Release(p)
 	}
-	n = quickFault
+	n = quick.Fault
 	defer func() {
-		if n == quickFault {
-			n, _ = quickUnsure, recover()
+		if n == quick.Fault {
+			n, _ = quick.Unsure, recover()
 		}
 	}()
 
-	if noQuickPath {
-		return quickUnsure
+	if quick.Off {
+		return quick.Unsure
 	}
 	var h uint64
-	if le := binary.LittleEndian; !v.hasher.special && len(key) >= 8 && len(key) <= 16 { // sum, in line
-		h = v.hasher.mixer.Mix(le.Uint64(key), le.Uint64(key[len(key)-8:]), len(key))
+	if le := binary.LittleEndian; v.hasher.Mixes && len(key) >= 8 && len(key) <= 16 { // sum, in line
+		h = v.hasher.Mixer.Mix(le.Uint64(key), le.Uint64(key[len(key)-8:]), len(key))
 	} else {
-		h = v.hasher.sum(key)
+		h = v.hasher.Sum(key)
 	}
-	size := quickUnsure
+	size := quick.Unsure
 	if slot := v.slots.Guess(h); slot != probe.Empty {
 		if h>>24%1024 == 0 {
 			v.measureRecords()
@@ -44,18 +50,20 @@ func (v *tableView) quickGet(dst, key []byte) (n int) {
 		if reach := uint64(v.reach.Load()); reach > cacheLine {
 			cpu.PrefetchRange(v.log.Bytes, slot.Offset(), reach)
 		}
-		_, size = v.quickValue(dst, key, slot)
+		if value := v.quickValue(dst, key, slot); value != nil {
+			size = len(value)
+		}
 	} else if v.quickMiss(h) {
-		size = quickMiss
+		size = quick.Miss
 	}
-	if v.pins.Retired() || v.follows && !v.calm() { // see confirm
-		return quickUnsure
+	if v.Pins.Retired() || v.follows && !v.unchanged() { // see confirm
+		return quick.Unsure
 	}
 	return size
 }
 
 // quickMiss reports whether no slot can hold a hash; see lookup.
-func (c *core) quickMiss(hash uint64) bool {
+func (c *keyMap) quickMiss(hash uint64) bool {
 	before := c.shifts.Load()
 	_, slot := c.slots.Seek(c.slots.Start(hash))
 	return slot == probe.Empty && c.shifts.Load() == before
@@ -69,24 +77,23 @@ const (
 // measureRecords sets how much of a record to ask for before its length is known,
 // so that its lines come together and not one after another. Only one lookup in a
 // thousand calls it, since the writer keeps taking the board's cache line.
-func (v *tableView) measureRecords() {
+func (v *view) measureRecords() {
 	end, keys := v.extent()
 	reach := min(end/max(keys, 1), farthestReach/2)
 	if reach > cacheLine {
 		reach *= 2 // for those above the mean
 	}
-	if reach = roundUp(reach, cacheLine); uint64(v.reach.Load()) != reach {
+	if reach = format.RoundUp(reach, cacheLine); uint64(v.reach.Load()) != reach {
 		v.reach.Store(uint32(reach))
 	}
 }
 
 // quickValue returns the value that a slot points to, if all is sound and the key
-// matches. It copies the value after dst if there is room. Otherwise the size is
-// quickUnsure.
-func (c *core) quickValue(dst, key []byte, slot probe.Slot) (value unsafe.Pointer, size int) {
+// matches. It copies the value after dst if there is room. Otherwise it returns nil.
+func (c *keyMap) quickValue(dst, key []byte, slot probe.Slot) []byte {
 	offset := slot.Offset()
 	if slot == probe.Empty || !slot.Sound() || offset+8 > uint64(len(c.log.Bytes)) {
-		return nil, quickUnsure
+		return nil
 	}
 	start := (*[8]byte)(unsafe.Add(cpu.Start(c.log.Bytes), offset))
 	tag, valueLen, at := uint64(start[4]), uint64(start[5]), record.MinSize
@@ -97,31 +104,30 @@ func (c *core) quickValue(dst, key []byte, slot probe.Slot) (value unsafe.Pointe
 		}
 	}
 	stored := unsafe.Add(unsafe.Pointer(start), at)
-	size, at = int(valueLen), at+len(key)
+	size, at := int(valueLen), at+len(key)
 	if tag != uint64(len(key))<<2|uint64(record.Put) || offset+uint64(at+size) > uint64(len(c.log.Bytes)) ||
 		!cpu.Equal(stored, cpu.Start(key), len(key)) {
-		return nil, quickUnsure
+		return nil
 	}
-	value = unsafe.Add(unsafe.Pointer(start), at)
+	value := unsafe.Add(unsafe.Pointer(start), at)
 	// Copying comes before the CRC so that nothing is left to keep across its call.
 	if uint(size-1) < uint(cap(dst)-len(dst)) {
-		to := unsafe.Add(cpu.Start(dst), len(dst))
-		if spoils(to, size, key) {
-			return nil, quickUnsure
+		if quick.Overwrites(dst, size, key) {
+			return nil
 		}
-		cpu.Copy(to, value, size)
+		cpu.Copy(unsafe.Add(cpu.Start(dst), len(dst)), value, size)
 	}
 	if c.check && cpu.PaddedCRC(record.Start(c.log.Salt, offset), unsafe.Slice(&start[4], at+size-4)) != binary.LittleEndian.Uint32(start[:]) {
-		return nil, quickUnsure
+		return nil
 	}
-	return value, size
+	return unsafe.Slice((*byte)(value), size)
 }
 
 // quickUncommon is quickValue for a long record, and for a key too short for cpu.Equal.
-func (c *core) quickUncommon(dst, key []byte, offset uint64) (value unsafe.Pointer, size int) {
+func (c *keyMap) quickUncommon(dst, key []byte, offset uint64) []byte {
 	b, shape := c.log.At(offset, c.check)
-	if shape.Op != record.Put || string(shape.Key(b)) != string(key) || !copyAfter(dst, key, shape.Value(b)) {
-		return nil, quickUnsure
+	if shape.Op != record.Put || string(shape.Key(b)) != string(key) || !quick.CopyAfter(dst, key, shape.Value(b)) {
+		return nil
 	}
-	return cpu.Start(shape.Value(b)), len(shape.Value(b))
+	return shape.Value(b)
 }

@@ -1,10 +1,13 @@
-package index
+package table
 
 import (
 	"bytes"
 	"context"
 	"errors"
 	"fmt"
+
+	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/format"
 )
 
 // recover rebuilds the slots of an unclean file. It may itself be cut off at any
@@ -27,7 +30,7 @@ func (w *writer) recover() error {
 	}
 	v.board.epoch().Bump() // readers, leave the slots
 	v.slots.Reset()
-	if w.totals, w.room, err = v.recoverInto(&w.core); err != nil {
+	if w.totals, w.room, err = v.recoverInto(&w.keyMap); err != nil {
 		return err
 	}
 	if stored {
@@ -51,7 +54,7 @@ func (w *writer) recover() error {
 
 // stored reports whether a sync can be believed for a range of the log. It cannot
 // if an earlier one failed, of which its writer may have had no time to leave word.
-func (v *tableView) stored(from, to uint64) (bool, error) {
+func (v *view) stored(from, to uint64) (bool, error) {
 	ok, err := v.mapping.Stored(v.span(from, to))
 	if errors.Is(err, errors.ErrUnsupported) {
 		v.redirty(from, to)
@@ -64,7 +67,7 @@ func (v *tableView) stored(from, to uint64) (bool, error) {
 // blocks whose first write failed go on reading as zeros from the disk.
 func (w *writer) leaveFile() error {
 	if err := w.rewrite(context.Background(), w.header.Capacity, false); err != nil {
-		return named(w.view.path, fmt.Errorf(
+		return errs.Named(w.view.Path, fmt.Errorf(
 			"the disk failed to store the last writes, so the table must be copied, here or by a backup, before it takes more: %w", err))
 	}
 	return nil
@@ -75,7 +78,7 @@ func (w *writer) leaveFile() error {
 // It reports whether the disk takes writes there.
 func (w *writer) clearTail() (stored bool, err error) {
 	var zeros [blockSize]byte
-	for tail := w.core.log.Bytes[w.totals.end:w.room]; len(tail) > 0; {
+	for tail := w.keyMap.log.Bytes[w.totals.end:w.room]; len(tail) > 0; {
 		n := min(len(tail), len(zeros))
 		if !bytes.Equal(tail[:n], zeros[:n]) {
 			clear(tail[:n])
@@ -93,8 +96,8 @@ func (w *writer) clearTail() (stored bool, err error) {
 // all zeros, it reads back the same whether or not its write failed.
 func (w *writer) tryLastBlock() (stored bool, err error) {
 	const smallestBlock = 512
-	log, end := w.core.log.Bytes, w.totals.end
-	if end == w.header.Synced || end == w.room || !allZero(log[end&^(smallestBlock-1):end]) {
+	log, end := w.keyMap.log.Bytes, w.totals.end
+	if end == w.header.Synced || end == w.room || !format.AllZero(log[end&^(smallestBlock-1):end]) {
 		return true, nil
 	}
 	log[end] = 0xFF // to a replay, a write that was cut off

@@ -1,22 +1,25 @@
-package index
+package table
 
-import "github.com/hashidx/hashidx/file"
+import (
+	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/stream"
+)
 
 // bulkBytes is how much must be written between syncs for the log to get huge
 // pages. With less, the unchanged parts of those would be most of a sync.
-const bulkBytes = hugePage
+const bulkBytes = stream.HugePage
 
 func (w *writer) inBulk(end uint64) bool { return end-w.header.Synced >= bulkBytes }
 
 // reserve extends the log's room to at least end.
 func (w *writer) reserve(end uint64) error {
 	v := w.view
-	if err := checkLogSize(v.path, end); err != nil {
+	if err := checkLogSize(v.Path, end); err != nil {
 		return err
 	}
 	margin := min(max(end/4, 64<<10), 64<<20)
 	if w.inBulk(end) {
-		margin = v.pageStart(end+margin+hugePage) - end
+		margin = v.pageStart(end+margin+stream.HugePage) - end
 	}
 	// On a disk that is nearly full, settle for less than a comfortable margin.
 	var room uint64
@@ -30,7 +33,7 @@ func (w *writer) reserve(end uint64) error {
 		}
 	}
 	if room > uint64(len(v.log.Bytes)) {
-		bigger, err := mapTable(v.file, w.header, w.table.opts)
+		bigger, err := mapFile(v.file, w.header, w.reader.opts)
 		if err != nil {
 			return err
 		}
@@ -51,7 +54,7 @@ func (w *writer) advance(end uint64) {
 	}
 	advice, to := file.WillWrite, max(end, w.totals.end+128<<10)
 	if w.inBulk(end) {
-		w.huge = v.pageStart(end + hugePage - 1)
+		w.huge = v.pageStart(end + stream.HugePage - 1)
 		advice, to = file.WillFill, w.huge
 	}
 	w.ready = min(to, w.room)
@@ -71,13 +74,10 @@ func (w *writer) leaveBulk(from, to uint64) {
 // trim gives up the room after the log.
 func (w *writer) trim() error {
 	w.room, w.ready, w.huge = w.totals.end, 0, 0
-	if _, end := w.view.span(0, w.room); file.ReplacesOpenFiles {
-		return w.view.file.Truncate(end)
-	}
-	return nil
+	return w.view.cutLog(w.room)
 }
 
 // pageStart rounds an offset in the log down to where a huge page starts.
-func (v *tableView) pageStart(at uint64) uint64 {
-	return at - min(at, (v.logOffset+at)%hugePage)
+func (v *view) pageStart(at uint64) uint64 {
+	return at - min(at, (v.logOffset+at)%stream.HugePage)
 }

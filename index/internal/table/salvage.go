@@ -1,4 +1,4 @@
-package index
+package table
 
 import (
 	"bytes"
@@ -6,29 +6,32 @@ import (
 	"context"
 
 	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/probe"
 	"github.com/hashidx/hashidx/index/internal/record"
+	"github.com/hashidx/hashidx/index/internal/report"
 )
 
-// salvageTable replays whatever is sound in the log, and ignores the slots.
-func salvageTable(ctx context.Context, f *file.File, m *file.Mapping, dst string, report *SalvageReport) error {
-	h, err := readTableHeader(f, f.Name())
+// Salvage replays whatever is sound in the log, and ignores the slots.
+func Salvage(ctx context.Context, f *file.File, m *file.Mapping, dst string, result *report.Salvage) error {
+	h, err := readHeader(f, f.Name())
 	if err != nil {
 		return err
 	}
 	if size := uint64(len(m.Bytes())); size < h.logOffset() {
-		return cutShort(f.Name(), "slots", size, h.logOffset()+h.Synced)
+		return errs.CutShort(f.Name(), "slots", size, h.logOffset()+h.Synced)
 	}
-	v := newTableView(f, m, h)
+	v := newView(f, m, h)
 	if err := v.checkNoWriter(); err != nil { // spare the survey; the check after it decides
 		return err
 	}
-	survey := logSurvey{view: v, report: report}
-	err = v.guarded(func() error { return survey.run(ctx) })
+	survey := logSurvey{view: v, report: result}
+	err = v.Guarded(func() error { return survey.run(ctx) })
 	if err = cmp.Or(v.checkNoWriter(), err); err != nil {
 		return err
 	}
-	return v.guarded(func() error {
+	return v.Guarded(func() error {
 		// With deletes lost, there may be more keys than the table ever held.
 		mirror, memory, err := v.mirror(probe.Count(survey.puts))
 		if err != nil {
@@ -42,29 +45,29 @@ func salvageTable(ctx context.Context, f *file.File, m *file.Mapping, dst string
 				return err
 			}
 		}
-		s := &snapshot{view: v, core: v.core, end: t.end}
+		s := &snapshot{view: v, keyMap: v.keyMap, end: t.end}
 		if err := s.collect(mirror, t.keys); err != nil {
 			return err
 		}
-		report.Keys = int64(t.keys)
-		return writeTable(file.At(dst), newTableHeader(h.Preamble.family(), 0, max(h.Capacity, t.keys), h.AutoGrow), s.source(ctx))
+		result.Keys = int64(t.keys)
+		return writeTable(file.At(dst), newHeader(h.Family, 0, max(h.Capacity, t.keys), h.AutoGrow), s.source(ctx))
 	})
 }
 
 // checkNoWriter fails if a writer has the file, or has changed it since it was
 // mapped whole. Its half-written records and its cuts would look like damage.
-func (v *tableView) checkNoWriter() error {
+func (v *view) checkNoWriter() error {
 	announced, err := v.hasWriter()
 	if err != nil {
 		return err
 	}
-	h, err := readTableHeader(v.file, v.path)
+	h, err := readHeader(v.file, v.Path)
 	if err != nil {
 		return err
 	}
 	size, err := v.file.Size()
-	if err == nil && (announced || h != v.header || size != int64(len(v.data))) {
-		err = named(v.path, ErrLocked)
+	if err == nil && (announced || h != v.header || size != int64(len(v.Data))) {
+		err = errs.Named(v.Path, errs.ErrLocked)
 	}
 	return err
 }
@@ -75,8 +78,8 @@ type stretch struct{ from, to uint64 }
 // logSurvey finds the stretches of a log that replay without error, and reports
 // what lies between them.
 type logSurvey struct {
-	view   *tableView
-	report *SalvageReport
+	view   *view
+	report *report.Salvage
 	synced uint64
 
 	sound []stretch
@@ -86,7 +89,7 @@ type logSurvey struct {
 func (s *logSurvey) run(ctx context.Context) error {
 	v := s.view
 	s.synced = v.header.Synced
-	_ = v.guarded(func() error { s.synced = v.board.synced(&v.header); return nil }) // else the header's will do
+	_ = v.Guarded(func() error { s.synced = v.board.synced(&v.header); return nil }) // else the header's will do
 	size := uint64(len(v.log.Bytes))
 	for from := uint64(0); from < size && ctx.Err() == nil; {
 		to := from
@@ -106,11 +109,11 @@ func (s *logSurvey) run(ctx context.Context) error {
 
 // readable reports whether the disk can read the block at an offset.
 func (s *logSurvey) readable(offset uint64) bool {
-	return s.view.guarded(func() error { checksum(s.view.log.Bytes[offset:][:1]); return nil }) == nil
+	return s.view.Guarded(func() error { format.Checksum(s.view.log.Bytes[offset:][:1]); return nil }) == nil
 }
 
 func (s *logSurvey) lose(from, to uint64) {
-	s.report.lose("log", s.view.logOffset+from, s.view.logOffset+to)
+	s.report.Lose("log", s.view.logOffset+from, s.view.logOffset+to)
 }
 
 // walk surveys a range that can be read.

@@ -1,15 +1,24 @@
-package index
+package table
 
 import (
 	"context"
 
 	"github.com/hashidx/hashidx/index/internal/probe"
 	"github.com/hashidx/hashidx/index/internal/record"
+	"github.com/hashidx/hashidx/index/internal/report"
 )
 
-// Stats implements [Reader].
-func (t *Table) Stats() (stats Stats, err error) {
-	err = t.use(func(v *tableView) error {
+// Stats are the figures that only a table has.
+type Stats struct {
+	Capacity                      int64
+	AutoGrow, Clean, WriterActive bool
+	LogBytes, DeadBytes           int64
+	ProbeLengths                  []int64
+}
+
+// Stats implements index.Reader.
+func (t *reader) Stats() (stats report.Stats[Stats], err error) {
+	err = t.use(func(v *view) error {
 		s, err := t.snapshotOf(context.Background(), v)
 		if err != nil {
 			return err
@@ -22,7 +31,7 @@ func (t *Table) Stats() (stats Stats, err error) {
 	return stats, err
 }
 
-func (s *snapshot) stats(stats *Stats) error {
+func (s *snapshot) stats(stats *report.Stats[Stats]) error {
 	v, h := s.view, &s.view.header
 	size, err := v.file.Size()
 	if err != nil {
@@ -32,27 +41,27 @@ func (s *snapshot) stats(stats *Stats) error {
 	if err != nil {
 		return err
 	}
-	detail := &TableStats{
+	detail := Stats{
 		Capacity: int64(h.Capacity), AutoGrow: h.AutoGrow, Clean: h.Clean, WriterActive: announced || !v.follows,
 		LogBytes: int64(s.end), DeadBytes: int64(s.end),
 	}
-	*stats = Stats{
-		Kind: KindTable, FormatVersion: int(h.Preamble.Version), Hash: h.Preamble.family(), Seed: h.Preamble.Seed,
-		Slots: int64(len(v.slots)), FileBytes: size, Table: detail,
-		Regions: regionsAt([]string{headerNames[0], headerNames[1], "board", "slots", "log", "reserve"},
+	*stats = report.Stats[Stats]{
+		Preamble: h.Preamble, Slots: int64(len(v.slots)), FileBytes: size,
+		Regions: report.RegionsAt([]string{headerNames[0], headerNames[1], "board", "slots", "log", "reserve"},
 			0, blockSize, boardOffset, slotsOffset, v.logOffset, v.logOffset+s.end, uint64(size)),
 	}
 	err = s.source(context.Background())(func(key, value []byte) error {
-		stats.addRecord(key, value)
+		stats.AddRecord(key, value)
 		detail.DeadBytes -= int64(record.Size(len(key), len(value)))
 		return nil
 	})
 	for i := uint64(0); i < uint64(len(v.slots)) && err == nil; i++ {
 		if slot := v.slots.At(i); slot != probe.Empty {
 			var steps uint64
-			steps, err = v.slots.Steps(i, slot, s.core.rehash)
-			detail.ProbeLengths = tally(detail.ProbeLengths, int(steps)+1)
+			steps, err = v.slots.Steps(i, slot, s.keyMap.rehash)
+			detail.ProbeLengths = report.Tally(detail.ProbeLengths, int(steps)+1)
 		}
 	}
+	stats.Detail = detail
 	return err
 }

@@ -1,197 +1,123 @@
-package index
+// Package table is the index that takes puts and deletes: a log of records, which is the
+// truth, and slots that are derived from it.
+//
+// Records never change, a slot is one atomic word, and the log changes before the slots.
+// So a reader (reader.go, follow.go) takes no lock and knows nothing of the writer but
+// what the board says. The writer (writer.go, put.go, sync.go, recovery.go) keeps the
+// order of docs/durability.md, and believes no slot after a crash.
+package table
 
 import (
 	"errors"
 	"io/fs"
 	"os"
-	"sync"
-	"sync/atomic"
 
 	"github.com/hashidx/hashidx/file"
-	"github.com/hashidx/hashidx/index/internal/pin"
+	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/format"
 )
 
-// Table is an open table. [Reader] describes its reading methods, which take no
-// lock and see every write that returned before they began, in any process.
-//
-// A write that has returned survives the death of the process. A write followed
-// by Sync or Close survives a power cut. After either, the table holds some
-// prefix of the writes, with each batch whole or absent.
-//
-// A write that fails has no effect, unless the error is from the disk or from
-// damage met halfway. Then the handle refuses further writes, and the table
-// recovers when it is next opened.
-type Table struct {
-	current atomic.Pointer[tableView] // nil once closed
-	writer  *writer                   // nil if read-only
-	opts    Options
+// Options configure a Table. The first three are for a new one.
+type Options struct {
+	Capacity uint64
+	AutoGrow bool
+	Family   format.Family
 
-	// mu is held by whoever changes current or file, and by every write.
-	mu   sync.Mutex
-	file *file.File
+	ReadOnly, SyncWrites, NoAutoCompact, SkipChecksums bool
 }
 
-var _ Reader = (*Table)(nil)
+// Table is an open table, as package index describes it. The zero Table is closed.
+type Table struct {
+	reader
+	writer *writer // nil if read-only
+}
 
-// Create makes an empty table and opens it for writing. If the path is taken it
-// returns an error that matches [fs.ErrExist].
-func Create(path string, opts *Options) (*Table, error) {
-	o, err := opts.resolve()
-	if err != nil {
-		return nil, err
-	}
-	if o.ReadOnly {
-		return nil, named(path, ErrReadOnly)
+// Create makes an empty table and opens it for writing.
+func (t *Table) Create(path string, opts Options) error {
+	if opts.ReadOnly {
+		return errs.Named(path, errs.ErrReadOnly)
 	}
 	if _, err := os.Stat(path); err == nil { // spare the work; PublishNew decides
-		return nil, &fs.PathError{Op: "create", Path: path, Err: fs.ErrExist}
+		return &fs.PathError{Op: "create", Path: path, Err: fs.ErrExist}
 	}
-	f, h, err := draftTable(file.At(path), newTableHeader(o.Hash, 0, uint64(o.Capacity), o.AutoGrow), nil)
+	f, h, err := draftAt(file.At(path), newHeader(opts.Family, 0, opts.Capacity, opts.AutoGrow), nil)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	v, err := readyDraft(f, h, o)
+	v, err := readyDraft(f, h, opts)
 	if err != nil {
-		return nil, errors.Join(err, f.Close())
+		return errors.Join(err, f.Close())
 	}
 	if err = f.PublishNew(); err == nil {
 		err = f.SyncDir()
 	}
 	if err != nil {
-		return nil, errors.Join(err, v.free(), f.Close())
+		return errors.Join(err, v.free(), f.Close())
 	}
-	return newTableWriter(v, o), nil
+	t.startWriter(v, opts)
+	return nil
 }
 
-// OpenTable opens a table, for writing unless the options say ReadOnly. There
-// can be one writer at a time, and a second gets [ErrLocked] at once.
-//
-// If the last writer did not close the table, its slots are rebuilt from the log,
-// which takes time in proportion to it. A read-only handle does that in private
-// memory, and only if no writer has the table now. If the disk failed to store the
-// last writes, a writer also copies the table, as [Table.Compact] does.
-func OpenTable(path string, opts *Options) (*Table, error) {
-	o, err := opts.resolve()
-	if err != nil {
-		return nil, err
+// OpenOrCreate is Open, or else Create.
+func (t *Table) OpenOrCreate(path string, opts Options, staticSize format.StaticSize) error {
+	if err := t.Open(path, opts, staticSize); !errors.Is(err, fs.ErrNotExist) || opts.ReadOnly {
+		return err
 	}
-	if o.ReadOnly {
-		f, _, err := openFile(file.Place.Open, file.At(path), KindTable)
+	if err := t.Create(path, opts); !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	return t.Open(path, opts, staticSize)
+}
+
+// Open opens a table. A writer locks it and, if the last did not close it, recovers it.
+// staticSize serves only to name a damaged static index for what it is.
+func (t *Table) Open(path string, opts Options, staticSize format.StaticSize) error {
+	if opts.ReadOnly {
+		f, _, err := format.Open(file.At(path).Open, path, format.Table, staticSize)
 		if err != nil {
-			return nil, err
+			return err
 		}
-		return newTableReader(f, o)
+		return t.OpenReader(f, opts)
 	}
-	f, err := lockTable(file.At(path))
+	f, err := lockTable(file.At(path), staticSize)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return openTableWriter(f, o)
+	v, err := mapForWriting(f, opts)
+	if err != nil {
+		return errors.Join(err, f.Close())
+	}
+	t.startWriter(v, opts)
+	err = t.locked(func(w *writer) error {
+		if w.header.Clean {
+			return f.Announce()
+		}
+		return w.recover()
+	})
+	if err != nil {
+		return errors.Join(err, t.abandon())
+	}
+	return nil
 }
 
-// OpenOrCreate opens the table at path, or creates it. When processes race, one
-// table results, and those that do not get its lock get [ErrLocked].
-func OpenOrCreate(path string, opts *Options) (*Table, error) {
-	t, err := OpenTable(path, opts)
-	if !errors.Is(err, fs.ErrNotExist) || opts != nil && opts.ReadOnly {
-		return t, err
-	}
-	if t, err = Create(path, opts); !errors.Is(err, fs.ErrExist) {
-		return t, err
-	}
-	return OpenTable(path, opts)
-}
-
-// newTableReader takes over f, and closes it on failure.
-func newTableReader(f *file.File, opts Options) (*Table, error) {
-	t := &Table{opts: opts, file: f}
+// OpenReader takes over f, and closes it on failure.
+func (t *Table) OpenReader(f *file.File, opts Options) error {
+	t.opts, t.file = opts, f
 	if err := t.attach(); err != nil {
-		return nil, errors.Join(err, t.file.Close())
+		return errors.Join(err, t.file.Close())
 	}
-	return t, nil
+	return nil
 }
 
-// attach gives a read-only handle a view of what is at its path now.
-func (t *Table) attach() error {
-	for {
-		if replaced, err := superseded(t.file); err != nil {
-			return err
-		} else if replaced {
-			f, _, err := openFile(file.Place.Open, t.file.Place(), KindTable)
-			if err != nil {
-				return err
-			}
-			_ = t.file.Close() // nothing was written through it
-			t.file = f
-		}
-		v, err := follow(t.file, t.opts)
-		if err != nil {
-			return err
-		}
-		if v != nil {
-			t.install(v)
-			return nil
-		}
+// abandon lets go of the table and writes nothing, as the death of the process would.
+func (t *Table) abandon() (err error) {
+	if v := t.current.Swap(nil); v != nil {
+		err = v.retire()
 	}
+	return errors.Join(err, t.file.Close())
 }
 
-// install makes v the current view, and retires the one before.
-func (t *Table) install(v *tableView) {
-	if old := t.current.Swap(v); old != nil && !old.pins.Retired() {
-		_ = old.retire() // a failed unmap costs address space, not data
-	}
-}
-
-// pin returns the current view, or nil if the handle is closed.
-func (t *Table) pin() (*tableView, *pin.Pin) {
-	for {
-		v := t.current.Load()
-		if v == nil {
-			return nil, nil
-		}
-		if p := v.tryPin(); p != nil {
-			return v, p
-		}
-		if !file.ReplacesOpenFiles {
-			t.awaitWriter() // which may have let go of the file to replace it
-		}
-	}
-}
-
-func (t *Table) awaitWriter() {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-}
-
-// errStale makes a read start again. It never reaches the caller.
-var errStale = errors.New("stale view")
-
-// confirm returns err, the outcome of a read from v, or errStale if the read
-// must be done again on a newer view. A read that Close overtook does not count:
-// the next writer may have been rebuilding the slots under it.
-func (t *Table) confirm(v *tableView, err error) error {
-	now := t.current.Load()
-	if now == nil || v.follows && v.outdated() || err != nil && (now != v || v.follows && v.outgrown()) {
-		return errStale
-	}
-	return err
-}
-
-// refresh moves the handle on from a stale view.
-func (t *Table) refresh(stale *tableView) error {
-	if !stale.follows {
-		return nil // the writer has done it
-	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.current.Load() != stale {
-		return nil
-	}
-	return t.attach()
-}
-
-// Close implements [Reader]. For a writer it also makes every write durable,
-// marks the table clean and releases the lock, which it does even if it fails.
+// Close makes a writer's work durable, and frees the file once the calls under way have ended.
 func (t *Table) Close() error {
 	if w := t.writer; w != nil {
 		w.flushing.Lock()

@@ -1,4 +1,4 @@
-package index
+package table
 
 import (
 	"bytes"
@@ -10,15 +10,15 @@ import (
 	"time"
 
 	"github.com/hashidx/hashidx/index/internal/cpu"
+	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/probe"
+	"github.com/hashidx/hashidx/index/internal/quick"
 )
 
-// Verify implements [Reader]. It checks the headers and every record, rebuilds
-// the slots in private memory, and checks that each key is reached from its home
-// in the file's. A writer may go on meanwhile. In an unclean table without a
-// writer the file's slots mean nothing, and are not checked.
-func (t *Table) Verify(ctx context.Context) error {
-	return t.use(func(v *tableView) error {
+// Verify implements index.Reader.
+func (t *reader) Verify(ctx context.Context) error {
+	return t.use(func(v *view) error {
 		if err := t.confirm(v, nil); err != nil {
 			return err
 		}
@@ -26,7 +26,7 @@ func (t *Table) Verify(ctx context.Context) error {
 		if err := c.run(ctx); err != nil {
 			return t.confirm(v, err)
 		}
-		if err := c.found.err(); err != nil {
+		if err := c.found.Err(); err != nil {
 			return t.confirm(v, err)
 		}
 		return nil // even if the view is stale by now, or a busy table would never pass
@@ -35,11 +35,11 @@ func (t *Table) Verify(ctx context.Context) error {
 
 // verifier compares the slots of a table with a mirror of them.
 type verifier struct {
-	view   *tableView
-	file   core
-	mirror *core
+	view   *view
+	file   keyMap
+	mirror *keyMap
 	totals totals // of the mirror
-	found  findings
+	found  errs.Findings
 }
 
 func (c *verifier) run(ctx context.Context) error {
@@ -64,21 +64,21 @@ func (c *verifier) run(ctx context.Context) error {
 	}
 	defer func() { _ = memory.Close() }() // as in install
 	c.mirror = mirror
-	if err := mirror.replay(ctx, &c.totals, end, end); errors.Is(err, ErrCorrupt) {
+	if err := mirror.replay(ctx, &c.totals, end, end); errors.Is(err, errs.ErrCorrupt) {
 		c.listBadRecords(ctx, err, end)
 		return ctx.Err()
 	} else if err != nil {
 		return err
 	}
 	if !v.live && c.totals != v.totals {
-		c.found.add(corrupt(v.path, "header", 0, 2*blockSize, "its counts are not those of the log"))
+		c.found.Add(errs.Corrupt(v.Path, "header", 0, 2*blockSize, "its counts are not those of the log"))
 	}
 	if !sound {
 		return nil // what follows would only repeat what is found
 	}
 	// If the counts agree and every key is reached, there is no stray slot.
 	if latest == end && occupied != c.totals.keys {
-		c.found.add(corrupt(v.path, "slots", slotsOffset, 8*uint64(len(v.slots)),
+		c.found.Add(errs.Corrupt(v.Path, "slots", slotsOffset, 8*uint64(len(v.slots)),
 			fmt.Sprintf("they hold %d keys, and the log has %d", occupied, c.totals.keys)))
 	}
 	return c.checkKeys(ctx)
@@ -91,11 +91,11 @@ func (c *verifier) checkHeaders() error {
 			if _, err := c.view.file.ReadAt(block, int64(i)*blockSize); err != nil {
 				return err
 			}
-			if (*rawHeader)(block).intact() && allZero(block[headerSize:]) {
+			if (*format.RawHeader)(block).Intact() && format.AllZero(block[format.HeaderSize:]) {
 				break
 			}
 			if try == 3 {
-				c.found.add(corrupt(c.view.path, name, uint64(i)*blockSize, blockSize, "checksum mismatch, or stray bytes after it"))
+				c.found.Add(errs.Corrupt(c.view.Path, name, uint64(i)*blockSize, blockSize, "checksum mismatch, or stray bytes after it"))
 				break
 			}
 			if announced, _ := c.view.file.Announced(); announced || !c.view.follows {
@@ -116,13 +116,13 @@ func (c *verifier) checkResting() error {
 		want.epoch().Store(v.board.epoch().Load())
 	}
 	if !bytes.Equal(cpu.Bytes(v.board[:]), cpu.Bytes(want[:])) {
-		c.found.add(corrupt(v.path, "board", boardOffset, boardSize, "it disagrees with the header"))
+		c.found.Add(errs.Corrupt(v.Path, "board", boardOffset, boardSize, "it disagrees with the header"))
 	}
 	buf := make([]byte, 64<<10)
 	for _, at := v.span(0, v.totals.end); ; at += int64(len(buf)) {
 		n, err := v.file.ReadAt(buf, at)
-		if !allZero(buf[:n]) {
-			c.found.add(corrupt(v.path, "reserve", uint64(at), uint64(n), "bytes follow the end of the log"))
+		if !format.AllZero(buf[:n]) {
+			c.found.Add(errs.Corrupt(v.Path, "reserve", uint64(at), uint64(n), "bytes follow the end of the log"))
 			return nil
 		}
 		if errors.Is(err, io.EOF) {
@@ -138,17 +138,17 @@ func (c *verifier) listBadRecords(ctx context.Context, first error, end uint64) 
 	log := c.file.log
 	log.Bytes = log.Bytes[:min(end, uint64(len(log.Bytes)))]
 	before := len(c.found)
-	for offset := c.totals.end; offset < uint64(len(log.Bytes)) && len(c.found) < maxFindings; {
+	for offset := c.totals.end; offset < uint64(len(log.Bytes)) && !c.found.Full(); {
 		if _, shape := log.At(offset, true); shape.Op != 0 {
 			offset += uint64(shape.Size)
 			continue
 		}
 		next := log.Resync(ctx, offset)
-		c.found.add(corrupt(c.view.path, "log", c.file.logOffset+offset, next-offset, "records fail their checksums"))
+		c.found.Add(errs.Corrupt(c.view.Path, "log", c.file.logOffset+offset, next-offset, "records fail their checksums"))
 		offset = next
 	}
 	if len(c.found) == before {
-		c.found.add(first)
+		c.found.Add(first)
 	}
 }
 
@@ -161,7 +161,7 @@ func (c *verifier) scanSlots() (occupied uint64, sound bool) {
 			i++
 		}
 		if i > first {
-			c.found.add(corrupt(c.view.path, "slots", slotsOffset+8*first, 8*(i-first), "they fail their checks"))
+			c.found.Add(errs.Corrupt(c.view.Path, "slots", slotsOffset+8*first, 8*(i-first), "they fail their checks"))
 			sound = false
 		} else if slots.At(i) != probe.Empty {
 			occupied++
@@ -175,11 +175,11 @@ func (c *verifier) checkKeys(ctx context.Context) (err error) {
 	if err := s.collect(c.mirror, c.totals.keys); err != nil {
 		return err
 	}
-	for offsets := range slices.Chunk(s.offsets, groupSize) {
-		if err := ctx.Err(); err != nil || len(c.found) == maxFindings {
+	for offsets := range slices.Chunk(s.offsets, quick.GroupSize) {
+		if err := ctx.Err(); err != nil || c.found.Full() {
 			return err
 		}
-		var hashes, homes [groupSize]uint64
+		var hashes, homes [quick.GroupSize]uint64
 		for i, offset := range offsets {
 			if hashes[i], err = c.file.rehash(offset); err != nil {
 				return err
@@ -188,8 +188,8 @@ func (c *verifier) checkKeys(ctx context.Context) (err error) {
 		}
 		cpu.Prefetch(cpu.Bytes(c.file.slots), homes[:len(offsets)])
 		for i, offset := range offsets {
-			if err := c.checkKey(ctx, offset, hashes[i]); errors.Is(err, ErrCorrupt) {
-				c.found.add(err)
+			if err := c.checkKey(ctx, offset, hashes[i]); errors.Is(err, errs.ErrCorrupt) {
+				c.found.Add(err)
 			} else if err != nil {
 				return err
 			}

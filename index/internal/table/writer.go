@@ -1,27 +1,27 @@
-package index
+package table
 
 import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
+	"runtime/debug"
 	"slices"
 	"sync"
 
 	"github.com/hashidx/hashidx/file"
-	"github.com/hashidx/hashidx/index/internal/cpu"
+	"github.com/hashidx/hashidx/index/internal/errs"
 	"github.com/hashidx/hashidx/index/internal/pin"
 )
 
 // writer is the part of a Table that changes the file. This file has its life
-// cycle: opening, the first change, syncing and closing.
+// cycle: opening, the first change and closing.
 //
-// Table.mu guards everything but flushing.
+// reader.mu guards everything but flushing.
 type writer struct {
-	table  *Table
-	view   *tableView
-	core   core // the view's, always checked
-	header tableHeader
+	reader *reader
+	view   *view
+	keyMap keyMap // the view's, always checked
+	header header
 	totals totals
 	room   uint64 // the log can reach this far without reserving more
 	ready  uint64 // and this far without a page fault
@@ -33,67 +33,42 @@ type writer struct {
 
 	// failed is set when the file may no longer be what the writer thinks it is.
 	failed error
-	// midway is set from the first byte of a write to the last.
-	midway bool
+	// halfWritten is set from the first byte of a write to the last.
+	halfWritten bool
 	// compactAt is the least dead bytes worth a compaction.
 	compactAt uint64
 
 	// Writes are numbered across files, so that a flush can tell whose it covers.
 	written, durable uint64
 	// flushing is held during a flush, which writes do not wait for. It comes
-	// before Table.mu.
+	// before reader.mu.
 	flushing sync.Mutex
 }
 
-func newTableWriter(v *tableView, opts Options) *Table {
-	t := &Table{opts: opts}
-	t.writer = &writer{table: t}
+func (t *Table) startWriter(v *view, opts Options) {
+	t.opts, t.writer = opts, &writer{reader: &t.reader}
 	t.writer.adopt(v)
-	return t
 }
 
 // adopt makes the writer start from the header of a newly mapped file.
-func (w *writer) adopt(v *tableView) {
+func (w *writer) adopt(v *view) {
 	w.header, w.totals, w.room = v.header, v.totals, v.totals.end
 	w.ready, w.huge, w.sent = 0, 0, v.totals.end
 	// Compaction rewrites the slots too, so it has to free more than a trifle.
 	w.compactAt = max(1<<20, 2*uint64(len(v.slots)))
-	w.table.file = v.file
+	w.reader.file = v.file
 	w.setView(v)
 }
 
-func (w *writer) setView(v *tableView) {
-	w.view, w.core = v, v.checked()
-	w.table.install(v)
+func (w *writer) setView(v *view) {
+	w.view, w.keyMap = v, v.checked()
+	w.reader.install(v)
 	// Last, so as not to keep the view just freed, and its addresses with it.
-	w.mapped = append(slices.DeleteFunc(w.mapped, (*pin.Count).Freed), v.pins)
+	w.mapped = append(slices.DeleteFunc(w.mapped, (*pin.Count).Freed), v.Pins)
 }
 
-// openTableWriter takes over a file that the caller has locked, and closes it on
-// failure.
-func openTableWriter(f *file.File, opts Options) (*Table, error) {
-	v, err := mapForWriting(f, opts)
-	if err != nil {
-		return nil, errors.Join(err, f.Close())
-	}
-	t := newTableWriter(v, opts)
-	err = t.locked(func(w *writer) error {
-		if w.header.Clean {
-			return f.Announce()
-		}
-		return w.recover()
-	})
-	if err != nil {
-		if v := t.current.Swap(nil); v != nil { // recovery may have moved to another file
-			err = errors.Join(err, v.retire())
-		}
-		return nil, errors.Join(err, t.file.Close())
-	}
-	return t, nil
-}
-
-func mapForWriting(f *file.File, opts Options) (*tableView, error) {
-	h, err := readTableHeader(f, f.Name())
+func mapForWriting(f *file.File, opts Options) (*view, error) {
+	h, err := readHeader(f, f.Name())
 	if err != nil {
 		return nil, err
 	}
@@ -102,25 +77,47 @@ func mapForWriting(f *file.File, opts Options) (*tableView, error) {
 	if err := f.SyncDir(); err != nil && !errors.Is(err, fs.ErrPermission) {
 		return nil, err
 	}
-	return mapTable(f, h, opts)
+	return mapFile(f, h, opts)
 }
 
-// span turns a range of the log into a range of the file.
-func (v *tableView) span(from, to uint64) (int64, int64) {
-	return int64(v.logOffset + from), int64(v.logOffset + to)
+// locked runs fn with the writer to itself, guarded.
+func (t *Table) locked(fn func(w *writer) error) error {
+	if t.writer == nil {
+		return t.errNoWriter()
+	}
+	return t.writer.locked(fn)
 }
 
-// begin readies a clean file for its first change.
-func (w *writer) begin() error {
-	if w.view.live {
-		return nil
+func (w *writer) locked(fn func(w *writer) error) (err error) {
+	w.reader.mu.Lock()
+	defer w.unlock(&err)
+	if err := w.usable(); err != nil {
+		return err
 	}
-	if err := w.markUnclean(); err != nil {
-		return w.fail(err)
+	defer w.view.Guard(debug.SetPanicOnFault(true), &err)
+	return fn(w)
+}
+
+func (t *Table) errNoWriter() error {
+	if v := t.current.Load(); v != nil {
+		return errs.Named(v.Path, errs.ErrReadOnly)
 	}
-	w.view.board.restore(&w.header, w.totals)
-	w.goLive()
-	return nil
+	return errs.ErrClosed
+}
+
+func (w *writer) unlock(err *error) {
+	if w.halfWritten {
+		w.halfWritten = false
+		_ = w.fail(*err) // it is on its way to the caller
+	}
+	w.reader.mu.Unlock()
+}
+
+func (w *writer) usable() error {
+	if w.reader.current.Load() == nil {
+		return errs.ErrClosed
+	}
+	return w.failed
 }
 
 func (w *writer) markUnclean() error {
@@ -143,18 +140,12 @@ func (w *writer) markUnclean() error {
 	return w.writeHeader()
 }
 
-// An unclean header has no use for Shifts, so there a writer notes that it signs its
-// announcement. The first release, which does not, voids the note by raising Sequence.
-
-func (h *tableHeader) sign()        { h.Shifts = h.Salt ^ h.Sequence }
-func (h *tableHeader) signed() bool { return !h.Clean && h.Shifts == h.Salt^h.Sequence }
-
 // goLive tells readers, here and then elsewhere, to follow the board.
 func (w *writer) goLive() {
 	v := *w.view // the same mapping and the same pins
 	v.live, v.header = true, w.header
 	w.view = &v
-	w.table.current.Store(&v)
+	w.reader.current.Store(&v)
 	v.board.epoch().Bump()
 }
 
@@ -174,68 +165,6 @@ func (w *writer) fail(err error) error {
 	return err
 }
 
-// Sync makes every write so far durable. Calls that overlap share a flush. If it
-// fails, the handle refuses writes from then on.
-func (t *Table) Sync() error {
-	var upTo uint64
-	if err := t.locked(func(w *writer) error { upTo = w.written; return nil }); err != nil {
-		return err
-	}
-	return t.writer.flush(upTo)
-}
-
-// flush makes the writes durable, up to the given one at least.
-func (w *writer) flush(upTo uint64) error {
-	w.flushing.Lock()
-	defer w.flushing.Unlock()
-	t := w.table
-
-	t.mu.Lock()
-	if w.durable >= upTo {
-		t.mu.Unlock()
-		return nil
-	}
-	if err := w.usable(); err != nil {
-		t.mu.Unlock()
-		return err
-	}
-	v, p := w.view, w.view.pins.Acquire()
-	from, to, written := w.header.Synced, w.totals.end, w.written
-	t.mu.Unlock()
-
-	err := v.run(p, func(v *tableView) error { return v.syncLog(from, to) })
-
-	return t.locked(func(w *writer) error {
-		if err != nil {
-			return w.fail(err)
-		}
-		w.durable = max(w.durable, written)
-		if w.view.file == v.file {
-			w.header.Synced = to
-			w.view.board.markSynced(to, w.header.Salt)
-			w.leaveBulk(from, to)
-		}
-		return nil
-	})
-}
-
-func (v *tableView) syncLog(from, to uint64) error {
-	err := v.mapping.Sync(v.span(from, to))
-	if err != nil {
-		v.redirty(from, to)
-	}
-	return err
-}
-
-// redirty writes to each page in a range of the log. After a failed sync Linux
-// takes the pages for written, and may drop them, though they are the only copy.
-func (v *tableView) redirty(from, to uint64) {
-	page := uint64(os.Getpagesize())
-	for at := v.logOffset + from; at < v.logOffset+to; at += page - at%page {
-		cpu.Words(v.data[at-at%page:][:8])[0].Touch()
-	}
-}
-
 // close marks the file clean, unless the writer has failed, and unmaps it.
 func (w *writer) close() error {
 	v := w.view
@@ -244,14 +173,10 @@ func (w *writer) close() error {
 	if w.failed != nil || !v.live {
 		return errors.Join(w.failed, v.retire())
 	}
-	if err := errors.Join(v.guarded(w.markClean), v.retire()); err != nil {
+	if err := errors.Join(v.Guarded(w.markClean), v.retire()); err != nil {
 		return w.fail(err)
 	}
-	_, end := v.span(0, w.totals.end)
-	if err := v.file.Truncate(end); file.ReplacesOpenFiles {
-		return err
-	}
-	return nil // Windows cannot shorten a file that a reader has mapped
+	return v.cutLog(w.totals.end)
 }
 
 func (w *writer) markClean() error {

@@ -1,0 +1,79 @@
+package table
+
+import (
+	"github.com/hashidx/hashidx/index/internal/cpu"
+	"github.com/hashidx/hashidx/index/internal/probe"
+)
+
+// board is where the writer posts its progress for readers in any process. Words
+// that change at different rates are on different cache lines.
+type board [boardSize / 8]cpu.Word
+
+func boardOf(data []byte) *board { return (*board)(cpu.Words(data[boardOffset:slotsOffset])) }
+
+// epoch goes up whenever a reader must choose afresh what to read: before the
+// slots are rebuilt, before a writer's first change, around a rename, on Close.
+func (b *board) epoch() *cpu.Word { return &b[0] }
+
+// moving holds movingMark while a new file is being renamed over this one.
+func (b *board) moving() *cpu.Word { return &b[1] }
+
+// movingMark is a value that damage is unlikely to make.
+const movingMark = 0x474E49564F4D // "MOVING"
+
+// warnOfMove comes before the rename, since a kill may come right after it.
+func (b *board) warnOfMove() {
+	b.moving().Store(movingMark)
+	b.epoch().Bump()
+}
+
+// batching is 1 while the slots hold part of a batch.
+func (b *board) batching() *cpu.Word { return &b[2] }
+
+// shifts counts shifted slots; see [probe.Slots.Remove].
+func (b *board) shifts() *cpu.Word { return &b[8] }
+
+// logged is the end of the log. It goes up before the slots change, and applied
+// follows after, so the slots are at rest while the two are equal.
+func (b *board) logged() *cpu.Word  { return &b[16] }
+func (b *board) applied() *cpu.Word { return &b[17] }
+func (b *board) keys() *cpu.Word    { return &b[18] }
+
+// markSynced notes that the log is durable up to end. The note is not itself
+// synced, which would double the cost of Sync, so it carries a check.
+func (b *board) markSynced(end, salt uint64) {
+	b[24].Store(end)
+	b[25].Store(syncedCheck(end, salt))
+}
+
+// synced returns how far the log is known to be durable.
+func (b *board) synced(h *header) uint64 {
+	if end := b[24].Load(); b[25].Load() == syncedCheck(end, h.Salt) && end <= probe.MaxOffset {
+		return max(end, h.Synced)
+	}
+	return h.Synced
+}
+
+func syncedCheck(end, salt uint64) uint64 { return (salt ^ end) * 0x9E3779B97F4A7C15 }
+
+// restingBoard returns the board that goes with a header and a log's totals.
+func restingBoard(h *header, t totals) *board {
+	b := new(board)
+	b.epoch().Store(h.Epoch)
+	b.shifts().Store(h.Shifts)
+	b.logged().Store(t.end)
+	b.applied().Store(t.end)
+	b.keys().Store(t.keys)
+	b.markSynced(h.Synced, h.Salt)
+	return b
+}
+
+// restore sets every word but the two counters, which only ever go up.
+func (b *board) restore(h *header, t totals) {
+	want := restingBoard(h, t)
+	for i := range b {
+		if w := &b[i]; w != b.epoch() && w != b.shifts() {
+			w.Store(want[i].Load())
+		}
+	}
+}

@@ -1,0 +1,75 @@
+package table
+
+import (
+	"os"
+	"strings"
+	"testing"
+
+	. "github.com/hashidx/hashidx/index/internal/indextest"
+	"github.com/hashidx/hashidx/index/internal/probe"
+	"github.com/hashidx/hashidx/index/internal/quick"
+	"github.com/hashidx/hashidx/index/internal/record"
+)
+
+const boundsKey = "the key"
+
+// keyMapWith returns an unchecked keyMap with one record, in slot 0, and room after it.
+func keyMapWith(key, value string) *keyMap {
+	c := &keyMap{slots: make(probe.Slots, 1)}
+	c.slots.Set(probe.Cursor{}, 0)
+	c.log.Bytes = append(record.Append(nil, record.Put, []byte(key), []byte(value)), make([]byte, 300)...)
+	return c
+}
+
+// A length of two bytes moves the key on by one. If it were read as one byte, a key
+// that repeats the byte before it would still match.
+func TestQuickLengthsOfEverySize(t *testing.T) {
+	for _, keyLen := range []int{0, 1, 3, 4, 31, 32, 4095, 4096, 1<<16 - 1} {
+		for _, valueLen := range []int{0, 5, 127, 128, record.Long - 33, record.Long - 32, 1<<14 - 1, 1 << 14, 1 << 21} {
+			key, value := strings.Repeat("\x01", keyLen), strings.Repeat("v", valueLen)
+			c, dst := keyMapWith(key, value), make([]byte, valueLen)
+			if size := SizeOf(c.quickValue(dst[:0], []byte(key), c.slots.At(0))); size != valueLen || string(dst) != value {
+				t.Errorf("a key of %d bytes and a value of %d gave %d", keyLen, valueLen, size)
+			}
+		}
+	}
+}
+
+func TestRecordPastTheLog(t *testing.T) {
+	for keyLen, valueLen := range map[int]int{3: 5, 31: 127, 32: 128, 40: record.Long} {
+		key := strings.Repeat("k", keyLen)
+		c := keyMapWith(key, strings.Repeat("v", valueLen))
+		whole := record.Size(keyLen, valueLen)
+		for end, want := range map[int]int{whole: valueLen, whole - 1: quick.Unsure, 0: quick.Unsure} {
+			c.log.Bytes = c.log.Bytes[:end]
+			if size := SizeOf(c.quickValue(nil, []byte(key), c.slots.At(0))); size != want {
+				t.Errorf("a log of %d bytes gave %d, want %d", end, size, want)
+			}
+		}
+	}
+}
+
+// The CRC reads in strides, and here the page after the last record would fault.
+func TestRecordEndsWithTheFile(t *testing.T) {
+	table, path := newTable(t, nil)
+	page := uint64(os.Getpagesize())
+	room := int(page-table.current.Load().logOffset%page) - record.Size(len(boundsKey), 1)
+	filler := room
+	for record.Size(0, filler) > room {
+		filler--
+	}
+	want := Pairs{"": strings.Repeat("f", filler), boundsKey: "v"}
+	PutAll(t, table, want)
+	Must(t, table.Close())
+	if size := FileSize(t, path); uint64(size)%page != 0 {
+		t.Fatalf("the file has %d bytes", size)
+	}
+	expectFile(t, path, want)
+}
+
+func TestQuickKeys(t *testing.T) {
+	CheckQuickKeys(t, len("value"), func(key, value string) ([]byte, func([]byte) int) {
+		c := keyMapWith(key, value)
+		return c.log.Bytes, func(key []byte) int { return SizeOf(c.quickValue(nil, key, c.slots.At(0))) }
+	})
+}
