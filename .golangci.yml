@@ -4,6 +4,7 @@ linters:
   default: standard
   enable:
     - copyloopvar
+    - depguard
     - errorlint
     - gocritic
     - intrange
@@ -14,9 +15,48 @@ linters:
     - unparam
     - usetesting
   settings:
+    depguard: # who may import whom; see docs/architecture.md
+      rules:
+        bottom:
+          files: ["**/file/*.go", "**/hash/*.go", "!$test"]
+          deny:
+            - { pkg: github.com/hashidx/hashidx/index, desc: "file and hash know nothing of an index" }
+        algorithms:
+          files: ["**/index/internal/{cell,cpu,packed,perfect,pin,probe,record,spool,varint}/*.go", "!$test"]
+          list-mode: strict
+          allow:
+            - $gostd
+            - golang.org/x/sys/cpu
+            - github.com/hashidx/hashidx/file$ # for the spool's memory
+            - github.com/hashidx/hashidx/index/internal/cpu
+            - github.com/hashidx/hashidx/index/internal/perfect
+            - github.com/hashidx/hashidx/index/internal/varint
+        inner:
+          files: ["**/index/internal/**/*.go"]
+          deny:
+            - { pkg: github.com/hashidx/hashidx/index$, desc: "the public package is the top" }
+            - { pkg: github.com/hashidx/hashidx/index/internal/static, desc: "only package index joins the kinds" }
+            - { pkg: github.com/hashidx/hashidx/index/internal/table, desc: "only package index joins the kinds" }
+        library:
+          files: ["**/index/*.go", "**/index/internal/**/*.go", "!**/indextest/*.go", "!$test"]
+          deny:
+            - { pkg: net, desc: "a program that imports index links no network code" }
+            - { pkg: syscall, desc: "what depends on the system is in file" }
+            - { pkg: golang.org/x/sys/unix, desc: "what depends on the system is in file" }
+            - { pkg: golang.org/x/sys/windows, desc: "what depends on the system is in file" }
+            - { pkg: github.com/hashidx/hashidx/index/internal/indextest, desc: "it is for tests" }
+        unsafe:
+          files: ["**/index/**/*.go", "**/index/*.go", "!**/cpu/*.go", "!**/pin/pin.go", "!**/static/quick.go", "!**/table/quick.go"]
+          deny:
+            - { pkg: unsafe, desc: "it stays in the few files that say why it is sound" }
     nolintlint:
       require-explanation: true
       require-specific: true
+  exclusions:
+    rules:
+      - path: _test\.go
+        source: internal/indextest"
+        text: dot.imports
 
 formatters:
   enable:
