@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"syscall"
 )
 
 // Place is a path together with the directory that it starts from. Its methods
@@ -84,13 +85,19 @@ func (p Place) resolve() (Place, error) {
 		}
 		if err == nil {
 			_ = entry.Close() // it was only looked at
-		} else if p.dir.checkRegular(p.rel) != nil {
+		} else if !deadEnd(err) || p.dir.checkRegular(p.rel) != nil {
 			return Place{}, err
 		}
 	}
 	entry, err := p.step(p.rel)
 	entry.nameless = true
 	return entry, err
+}
+
+// deadEnd reports whether err comes from the text of a link, and not from a
+// shortage or a fault that may pass.
+func deadEnd(err error) bool {
+	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.ENOTDIR)
 }
 
 // followLinks follows symlinks in the last part of the path. The rest is left to

@@ -3,6 +3,7 @@
 package systemtest
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"runtime/debug"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index"
+	"github.com/hashidx/hashidx/internal/intercept"
 )
 
 const mebibyte = 1 << 20
@@ -109,4 +111,31 @@ func TestMappingCollectsWhenAddressesRunOut(t *testing.T) {
 	if r := open(t, path); r.Len() != 1 {
 		t.Errorf("there are %d keys", r.Len())
 	}
+}
+
+func TestSymlinkWithNoDescriptorToSpare(t *testing.T) {
+	if !alone(t, 0) {
+		return
+	}
+	dir := t.TempDir()
+	must(t, errors.Join(fill(dir+"/t.idx", 0, 1), os.Symlink("t.idx", dir+"/link")))
+	var old unix.Rlimit
+	must(t, unix.Getrlimit(unix.RLIMIT_NOFILE, &old))
+	next, err := unix.Dup(0)
+	must(t, errors.Join(err, unix.Close(next)))
+	must(t, unix.Setrlimit(unix.RLIMIT_NOFILE, &unix.Rlimit{Cur: uint64(next) + 1, Max: old.Max}))
+	// The shortage passes just before the file itself is opened.
+	defer intercept.Set(func(_ intercept.Call, do func() error) error {
+		return errors.Join(unix.Setrlimit(unix.RLIMIT_NOFILE, &old), do())
+	})()
+	f, err := file.Open(dir + "/link")
+	must(t, unix.Setrlimit(unix.RLIMIT_NOFILE, &old))
+	if errors.Is(err, unix.EMFILE) {
+		return
+	}
+	must(t, errors.Join(err, compact(t, dir+"/t.idx")))
+	if replaced, err := f.Replaced(); !replaced {
+		t.Errorf("Replaced = false, %v", err)
+	}
+	must(t, f.Close())
 }
