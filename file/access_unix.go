@@ -20,9 +20,12 @@ type access struct {
 // attributes are extended attributes, by name.
 type attributes map[string]string
 
-// accessOf returns nil if there is no file.
+// accessOf returns nil if there is no regular file.
 func accessOf(p Place) (*access, error) {
 	st, err := p.dir.stat(p.rel, 0)
+	if err == nil && !isRegular(&st) {
+		return nil, nil // opening a pipe would block
+	}
 	a := &access{uid: st.Uid, gid: st.Gid, perm: fs.FileMode(st.Mode).Perm()}
 	if err == nil {
 		a.attributes, err = attributesOf(p)

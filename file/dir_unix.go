@@ -117,9 +117,11 @@ func statOf(f *os.File) (st unix.Stat_t, err error) {
 
 func sameFile(a, b *unix.Stat_t) bool { return a.Dev == b.Dev && a.Ino == b.Ino }
 
+func isRegular(st *unix.Stat_t) bool { return st.Mode&unix.S_IFMT == unix.S_IFREG }
+
 func (d dir) checkRegular(name string) error {
 	st, err := d.stat(name, 0)
-	if err == nil && st.Mode&unix.S_IFMT != unix.S_IFREG {
+	if err == nil && !isRegular(&st) {
 		return ErrNotRegular
 	}
 	return err

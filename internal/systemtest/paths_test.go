@@ -9,6 +9,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -146,5 +147,19 @@ func TestPathsLeakNoDescriptors(t *testing.T) {
 	}
 	if after := count(); after > before {
 		t.Errorf("descriptors went from %d to %d", before, after)
+	}
+}
+
+func TestPipeAtThePathBlocksNoPublish(t *testing.T) {
+	path := t.TempDir() + "/f"
+	f, err := file.CreateTemp(path)
+	must(t, errors.Join(err, unix.Mkfifo(path, 0o600)))
+	done := make(chan error, 1)
+	go func() { done <- errors.Join(f.Publish(), f.Close()) }()
+	select {
+	case err := <-done:
+		must(t, err)
+	case <-time.After(5 * time.Second):
+		t.Fatal("Publish waits for the pipe")
 	}
 }
