@@ -73,18 +73,22 @@ func (a *access) regrant(f *os.File) error {
 // permit sets the ACL and the mode of a file that has the given owner and group.
 func (a *access) permit(f *os.File, uid, gid uint32) error {
 	raw, hasACL := a.attributes[aclName]
-	list, named := parseACL(a.perm, []byte(raw)), false
+	list, changed := parseACL(a.perm, []byte(raw)), false
 	if gid != a.gid && list.groupMatters() {
 		list.moveGroup(a.gid, gid)
-		named = true
+		changed = true
 	}
 	if uid != a.uid && a.uid != 0 { // root needs no entry
-		list.users[a.uid], named = list.owner, true
+		list.users[a.uid], changed = list.owner, true
 	}
-	if named {
+	// The new owner may have had more, by a group or an entry, than the old one.
+	if most := rights(a.perm>>3|a.perm) & 7; uid != a.uid && most&^list.owner != 0 {
+		list.owner, changed = list.owner|most, true
+	}
+	if changed {
 		raw = string(list.encode())
 	}
-	if named || hasACL {
+	if changed || hasACL {
 		if err := setACL(f, []byte(raw)); err == nil {
 			return nil
 		} else if hasACL || !lacking(err) {
@@ -95,7 +99,7 @@ func (a *access) permit(f *os.File, uid, gid uint32) error {
 	if err := setACL(f, nil); err != nil && !lacking(err) {
 		return fmt.Errorf("remove the ACL: %w", err)
 	}
-	perm := a.perm
+	perm := a.perm | fs.FileMode(list.owner)<<6
 	if gid != a.gid { // with no way to name the old group, at least let nobody gain
 		both := perm >> 3 & perm & 7
 		perm = perm&0o700 | both<<3 | both

@@ -177,3 +177,10 @@ func TestAccessChangedMeanwhileIsKept(t *testing.T) {
 		t.Errorf("the rights of %v went from %q to %q", everyone, want, got)
 	}
 }
+
+func TestNewOwnerKeepsItsRights(t *testing.T) {
+	for acl, writer := range map[string]user{"u::r,g::rw,o::-": member, "u::r,u:4001:rw,g::-,o::-": named} {
+		path := guardedTable(t, acl)
+		expectSameRights(t, path, func() error { return writer.does(func() error { return compact(t, path) }) })
+	}
+}
