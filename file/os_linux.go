@@ -14,6 +14,19 @@ import (
 func lock(f *os.File) error   { return lockError(f, setLock(f, unix.F_WRLCK, 0)) }
 func unlock(f *os.File) error { return setLock(f, unix.F_UNLCK, 0) }
 
+// lockReadOnly is lock for a file that is not open for writing, and so can have only
+// a shared lock. That will do if it is the only one. Unlock even after a failure.
+func lockReadOnly(f *os.File) error {
+	if err := setLock(f, unix.F_RDLCK, 1); err != nil { // from 0, it would be an announcement
+		return err
+	}
+	l, err := firstLock(f)
+	if err == nil && l.Type != unix.F_UNLCK {
+		return ErrLocked
+	}
+	return err
+}
+
 // signature is the length of an announcement, which no other program's read lock has.
 const signature = 0x68617368696478 // "hashidx"
 

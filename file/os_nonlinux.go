@@ -8,6 +8,7 @@ import (
 )
 
 func allocate(*os.File, int64, int64) error     { return errors.ErrUnsupported }
+func lockReadOnly(f *os.File) error             { return lock(f) }
 func startSync(*os.File, int64, int64)          {}
 func addressLimit() (limit int64, limited bool) { return 0, false }
 func readBack(*os.File, []byte, int64) error    { return errors.ErrUnsupported }

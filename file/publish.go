@@ -125,16 +125,21 @@ func removeAbandoned(d dir, temp string) {
 	if _, isLink := d.readLink(temp); isLink {
 		return
 	}
+	take := lock
 	f, err := d.open(temp, os.O_RDWR)
+	if errors.Is(err, fs.ErrPermission) { // it has the mode of a read-only index
+		take = lockReadOnly
+		f, err = d.open(temp, os.O_RDONLY)
+	}
 	if err != nil {
 		return
 	}
-	if lock(f) == nil {
+	if take(f) == nil {
 		if same, _ := d.holds(temp, f); same {
 			_ = d.remove(temp)
 		}
-		_ = unlock(f)
 	}
+	_ = unlock(f)
 	_ = f.Close()
 }
 

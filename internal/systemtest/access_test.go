@@ -184,3 +184,20 @@ func TestNewOwnerKeepsItsRights(t *testing.T) {
 		expectSameRights(t, path, func() error { return writer.does(func() error { return compact(t, path) }) })
 	}
 }
+
+func TestReadOnlyDraftIsRemoved(t *testing.T) {
+	needRoot(t)
+	path := sharedDir(t) + "/s.idx"
+	draft := filepath.Dir(path) + "/.s.idx.hashidx-tmp0"
+	must(t, named.does(func() error {
+		// A draft has the mode of its index by the time that its process is killed.
+		return errors.Join(build(t, path, 1), os.Chmod(path, 0o444), os.WriteFile(draft, nil, 0o444), build(t, path, 2))
+	}))
+	expectOnly(t, path)
+
+	for _, prepare := range []func(*file.File) error{(*file.File).Sync, (*file.File).Announce} {
+		live, err := file.CreateTemp(path)
+		must(t, err)
+		must(t, errors.Join(prepare(live), named.does(func() error { return build(t, path, 3) }), live.Publish(), live.Close()))
+	}
+}
