@@ -116,6 +116,15 @@ func (d dir) renameExclusive(from, to string) error {
 	return d.at(func(at int) error { return unix.Renameat2(at, d.arg(from), at, d.arg(to), unix.RENAME_NOREPLACE) })
 }
 
+// syncUnreadable syncs a directory that cannot be opened, by way of a file in it. That
+// is costly, so it is only for those who may have renamed there.
+func (d dir) syncUnreadable(f *os.File) error {
+	if err := d.at(func(at int) error { return unix.Faccessat(at, d.arg("."), unix.W_OK, unix.AT_EACCESS) }); err != nil {
+		return unix.EACCES
+	}
+	return retry(func() error { return unix.Syncfs(int(f.Fd())) })
+}
+
 // checkReplaceable knows a mount point from Linux 5.8 on. Before, the rename tells.
 func (d dir) checkReplaceable(name string) error {
 	var st unix.Statx_t

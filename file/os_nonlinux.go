@@ -4,11 +4,13 @@ package file
 
 import (
 	"errors"
+	"io/fs"
 	"os"
 )
 
 func allocate(*os.File, int64, int64) error     { return errors.ErrUnsupported }
 func lockReadOnly(f *os.File) error             { return lock(f) }
+func (dir) syncUnreadable(*os.File) error       { return fs.ErrPermission }
 func startSync(*os.File, int64, int64)          {}
 func addressLimit() (limit int64, limited bool) { return 0, false }
 func readBack(*os.File, []byte, int64) error    { return errors.ErrUnsupported }

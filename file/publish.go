@@ -185,10 +185,17 @@ func (f *File) publish(rename func(d dir, from, to string) error) error {
 	})
 }
 
-// SyncDir makes the file's name durable.
+// SyncDir makes the file's name durable. In a directory that may be written but not
+// read, Linux syncs the whole file system, and other Unix systems fail.
 func (f *File) SyncDir() error {
 	if f.place.nameless {
 		return nil
 	}
-	return f.do(intercept.SyncDir, f.place.dir.sync)
+	return f.do(intercept.SyncDir, func() error {
+		err := f.place.dir.sync()
+		if errors.Is(err, fs.ErrPermission) {
+			return f.place.dir.syncUnreadable(f.os)
+		}
+		return err
+	})
 }

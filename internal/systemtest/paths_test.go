@@ -163,3 +163,21 @@ func TestPipeAtThePathBlocksNoPublish(t *testing.T) {
 		t.Fatal("Publish waits for the pipe")
 	}
 }
+
+func TestDirectoryThatCannotBeListed(t *testing.T) {
+	needRoot(t)
+	dir := sharedDir(t)
+	must(t, os.Chmod(dir, 0o733))
+	must(t, named.does(func() error { return errors.Join(fill(dir+"/t.idx", 0, 300), build(t, dir+"/s.idx", 1)) }))
+	expectFile(t, dir+"/t.idx", 300)
+
+	// Who cannot rename there has no reason to sync the whole file system.
+	must(t, os.Chmod(dir, 0o711))
+	wantErr(t, named.does(func() error {
+		f, err := file.Open(dir + "/t.idx")
+		if err != nil {
+			return err
+		}
+		return errors.Join(f.SyncDir(), f.Close())
+	}), os.ErrPermission, "sync directory")
+}
