@@ -135,3 +135,10 @@ func TestBesideTheFirstRelease(t *testing.T) {
 	must(t, fill(path, 900, 901))
 	expect(t, r, 901)
 }
+
+func TestReadLockOnAStaticIndex(t *testing.T) {
+	path := t.TempDir() + "/s.idx"
+	must(t, build(t, path, 1))
+	readLock(t, path, unix.F_OFD_SETLK, 0)
+	must(t, build(t, path, 2))
+}

@@ -15,6 +15,7 @@ import (
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index"
+	"github.com/hashidx/hashidx/internal/intercept"
 )
 
 func runOwnTable(args []string) error {
@@ -180,4 +181,19 @@ func TestDirectoryThatCannotBeListed(t *testing.T) {
 		}
 		return errors.Join(f.SyncDir(), f.Close())
 	}), os.ErrPermission, "sync directory")
+}
+
+func TestDanglingLinkDuringBuild(t *testing.T) {
+	path, renames := t.TempDir()+"/s.idx", 0
+	defer intercept.Set(func(c intercept.Call, do func() error) error {
+		if c.Op == intercept.Sync {
+			_ = os.Symlink("missing", path)
+		} else if c.Op == intercept.Rename {
+			if renames++; renames > 1000 {
+				return errors.New("endless")
+			}
+		}
+		return do()
+	})()
+	must(t, build(t, path, 1))
 }

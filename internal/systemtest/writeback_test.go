@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -138,4 +139,23 @@ func TestRecoveryOnASoundDiskKeepsTheFile(t *testing.T) {
 		t.Errorf("the table was copied: %v", err)
 	}
 	expectFile(t, path, 6000)
+}
+
+// The write-back fails in the background, and the writer dies before any Sync.
+func TestOpenAfterAFailureThatNobodySaw(t *testing.T) {
+	if !withOwnMounts(t) {
+		return
+	}
+	d := newThinDisk(t)
+	table, err := index.OpenTable(d.table, nil)
+	must(t, errors.Join(err, putRange(table, 100, 101)))
+	wantErr(t, os.WriteFile(d.filler, make([]byte, 40<<20), 0o600), unix.ENOSPC, "")
+	f, err := os.Open(d.table)
+	must(t, errors.Join(err, putMore(table), unix.SyncFileRange(int(f.Fd()), 0, 0, unix.SYNC_FILE_RANGE_WRITE), f.Close()))
+	time.Sleep(500 * time.Millisecond) // waiting for the write would take the error
+	abandon(t, table)
+	must(t, os.Remove(d.filler))
+	must(t, fill(d.table, 1600, 1700))
+	d.remount(t)
+	expectFile(t, d.table, 1700)
 }

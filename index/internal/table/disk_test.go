@@ -41,7 +41,10 @@ type disk struct {
 	rng   *rand.Rand
 }
 
-var errDisk = errors.New("the disk failed")
+var (
+	errDisk   = errors.New("the disk failed")
+	errUnseen = errors.New("an earlier write-back failed, and nobody has been told")
+)
 
 // inode is one file, under whatever names.
 type inode struct {
@@ -50,6 +53,7 @@ type inode struct {
 	durable []byte
 	seen    [][]byte           // what it held at each moment since, oldest first
 	lost    map[int]lostSector // by offset
+	unseen  bool               // the next sync gets errUnseen
 }
 
 // lostSector is one that a failed sync marked clean and did not write. It stays so
@@ -152,6 +156,9 @@ func (d *disk) sync(c intercept.Call) error {
 	switch {
 	case c.Op == intercept.SyncDir:
 		d.named = d.named[len(d.named)-1:]
+	case d.inodeOf(c.File).unseen:
+		d.inodeOf(c.File).unseen = false
+		return errUnseen
 	case d.fails():
 		d.inodeOf(c.File).lose(d.t, d.rng, c.From, c.To)
 		return errDisk
@@ -159,6 +166,14 @@ func (d *disk) sync(c intercept.Call) error {
 		d.inodeOf(c.File).sync(d.t, c.From, c.To)
 	}
 	return nil
+}
+
+// failUnseen leaves an error for the next writer, if the last may have left dirty pages.
+func (d *disk) failUnseen() {
+	if n := d.named[len(d.named)-1]; n != nil {
+		h, err := readHeader(n.file, "")
+		n.unseen = err == nil && !h.Clean
+	}
 }
 
 // lose marks the last sectors of a range clean. It spares the slots: recovery stores

@@ -12,10 +12,11 @@ import (
 )
 
 func TestEachFileOperationFailsInTurn(t *testing.T) {
+	forgiven := 0
 	kinds := FailEachCall(t, func(arm func(bool), failed func() intercept.Op) {
 		path := TempPath(t)
 		var table *Table
-		want, reported := Pairs{}, false
+		want, reported, staleError := Pairs{}, false, false
 		step := func(writes Pairs, do func() error) {
 			arm(true)
 			err := do()
@@ -39,8 +40,11 @@ func TestEachFileOperationFailsInTurn(t *testing.T) {
 			return err
 		}
 		for round := range 2 {
+			before := failed()
 			if step(nil, open); table == nil {
 				Must(t, open())
+			} else if round == 1 && before == "" && failed() == intercept.Sync {
+				staleError, forgiven = true, forgiven+1 // recovery's first sync only collects one
 			}
 			for _, key := range []string{"a", "b", "c"} {
 				key = strings.Repeat(key, round+1)
@@ -56,7 +60,7 @@ func TestEachFileOperationFailsInTurn(t *testing.T) {
 		step(Pairs{"z": ""}, func() error { return table.Put([]byte("z"), nil) })
 		step(nil, table.Close)
 		// A failed reservation is tried again smaller, and Windows need not trim.
-		if op := failed(); op != "" && !reported && op != intercept.Reserve && op != intercept.Truncate {
+		if op := failed(); op != "" && !reported && !staleError && op != intercept.Reserve && op != intercept.Truncate {
 			t.Errorf("a failed %s was not reported", op)
 		}
 		Must(t, open()) // the lock was released
@@ -64,8 +68,8 @@ func TestEachFileOperationFailsInTurn(t *testing.T) {
 		Must(t, table.Close())
 		ExpectOnly(t, path)
 	})
-	if len(kinds) != 10 {
-		t.Errorf("failed only %v", kinds)
+	if len(kinds) != 10 || forgiven != 1 {
+		t.Errorf("failed only %v; recovery forgave %d syncs", kinds, forgiven)
 	}
 }
 

@@ -79,7 +79,7 @@ func (v *view) cutLog(at uint64) error {
 
 func renameIntoPlace(f *file.File) error {
 	if file.ReplacesOpenFiles {
-		return takePath(f)
+		return takePath(f, 3)
 	}
 	return f.Publish() // a writer makes the rename itself fail
 }

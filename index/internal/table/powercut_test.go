@@ -33,8 +33,8 @@ func TestPowerCutsNeedEverySync(t *testing.T) {
 	}
 	s := newSimulation(t, "")
 	Must(t, s.run(1000))
-	if len(s.sites) != 12 {
-		t.Errorf("reached these syncs, which are not the 12 in the code: %v", slices.Sorted(maps.Keys(s.sites)))
+	if len(s.sites) != 13 {
+		t.Errorf("reached these syncs, which are not the 13 in the code: %v", slices.Sorted(maps.Keys(s.sites)))
 	}
 	for _, site := range slices.Sorted(maps.Keys(s.sites)) {
 		s := newSimulation(t, site)
@@ -84,7 +84,10 @@ func (s *simulation) run(images int) error {
 		// Records of one size line up with stale ones, which then could revive.
 		from, aligned := cut{allowed: []Pairs{{}}}, s.rng.IntN(3) == 0
 		for depth := range 4 {
-			cuts := s.live(from, aligned)
+			cuts, err := s.live(from, aligned)
+			if err != nil {
+				return err
+			}
 			for _, c := range cuts {
 				if s.checked++; depth > 0 {
 					s.checkedAgain++
@@ -163,7 +166,7 @@ type life struct {
 var errKilled = errors.New("killed")
 
 // live runs on from a cut, and returns cuts from all through that life.
-func (s *simulation) live(from cut, aligned bool) []cut {
+func (s *simulation) live(from cut, aligned bool) ([]cut, error) {
 	l := &life{simulation: s, aligned: aligned, states: slices.Clone(from.allowed), created: from.image != nil, fuse: -1}
 	l.disk = newDisk(s.t, s.restore(from))
 	l.disk.before, l.disk.without, l.disk.sites = l.mayCut, s.without, s.sites
@@ -180,14 +183,18 @@ func (s *simulation) live(from cut, aligned bool) []cut {
 	})()
 
 	for steps := 3 + s.rng.IntN(20); steps > 0 || len(l.cuts) == 0; steps-- {
-		if err := l.step(); !errors.Is(err, errKilled) && !errors.Is(err, errDisk) {
+		if err := l.step(); errors.Is(err, errUnseen) {
+			return nil, err
+		} else if !errors.Is(err, errKilled) && !errors.Is(err, errDisk) {
 			Must(s.t, err)
 		} else if l.table != nil {
 			if !errors.Is(err, errKilled) && s.rng.IntN(2) == 0 {
 				_ = l.table.Close() // it promises nothing after the failure
 			}
 			abandon(s.t, l.table)
-			l.table = nil
+			if l.table = nil; failing {
+				l.disk.failUnseen()
+			}
 		}
 		l.fuse = -1
 		l.mayCut()
@@ -195,7 +202,7 @@ func (s *simulation) live(from cut, aligned bool) []cut {
 	if l.table != nil {
 		abandon(s.t, l.table)
 	}
-	return l.cuts
+	return l.cuts, nil
 }
 
 func (l *life) mayCut() {

@@ -26,7 +26,7 @@ func Publish(f *file.File) (err error) {
 
 // takePath renames f into place. It keeps writers away from a table that it
 // replaces: what they wrote would go to a file without a name.
-func takePath(f *file.File) error {
+func takePath(f *file.File, tries int) error {
 	old, err := lockTable(f.Place(), nil)
 	switch {
 	case err == nil:
@@ -36,11 +36,13 @@ func takePath(f *file.File) error {
 		return errors.Join(err, old.Close())
 	case errors.Is(err, fs.ErrNotExist):
 		if err = f.PublishNew(); errors.Is(err, fs.ErrExist) {
-			return takePath(f) // someone has just created it
+			if tries > 1 {
+				return takePath(f, tries-1) // someone has just created it
+			}
 		} else if !errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, fs.ErrPermission) {
 			return err
 		}
-		// This file system has only the plain rename.
+		// A symlink to nothing has come, or this file system has only the plain rename.
 	case errors.Is(err, errs.ErrNotIndex), errors.Is(err, errs.ErrKind):
 	case errors.Is(err, errs.ErrCorrupt), errors.Is(err, errs.ErrVersion), errors.Is(err, fs.ErrPermission):
 		if err := CheckNoWriter(f.Place()); err != nil {
@@ -76,8 +78,11 @@ func CheckNoWriter(at file.Place) error {
 		return err
 	}
 	live, err := f.Announced()
-	if live {
-		err = errs.Named(at.Name(), errs.ErrLocked)
+	if live { // which on any other file is some other program's lock
+		size, _ := f.Size() // without it, the start of the file decides
+		if _, _, kindErr := format.Identify(f, size, "", format.Table, nil); !errors.Is(kindErr, errs.ErrKind) && !errors.Is(kindErr, errs.ErrNotIndex) {
+			err = errs.Named(at.Name(), errs.ErrLocked)
+		}
 	}
 	return errors.Join(err, f.Close())
 }

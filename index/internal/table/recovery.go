@@ -16,6 +16,9 @@ func (w *writer) recover() error {
 	v := w.view
 	v.file.RemoveAbandoned()
 	w.header.Synced = v.board.synced(&w.header)
+	// The kernel keeps a failure that nobody saw for the next sync. What it cost is
+	// judged below, so it need not fail this open.
+	_ = v.mapping.Sync(0, boardOffset)
 	if err := w.markUnclean(); err != nil {
 		return err
 	}
