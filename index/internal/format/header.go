@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
-	"slices"
 
 	"github.com/hashidx/hashidx/index/internal/errs"
 )
@@ -126,4 +125,11 @@ func Checksum(b []byte) uint32 { return crc32.Checksum(b, castagnoli) }
 func RoundUp(n, unit uint64) uint64 { return (n + unit - 1) / unit * unit }
 
 // AllZero reports whether b has only zeros.
-func AllZero(b []byte) bool { return !slices.ContainsFunc(b, func(c byte) bool { return c != 0 }) }
+func AllZero(b []byte) bool {
+	for _, c := range b {
+		if c != 0 {
+			return false
+		}
+	}
+	return true
+}
