@@ -37,6 +37,10 @@ linters:
             - { pkg: github.com/hashidx/hashidx/index$, desc: "the public package is the top" }
             - { pkg: github.com/hashidx/hashidx/index/internal/static, desc: "only package index joins the kinds" }
             - { pkg: github.com/hashidx/hashidx/index/internal/table, desc: "only package index joins the kinds" }
+        shared:
+          files: ["**/index/internal/{mapped,quick,report,stream,format,errs}/*.go"]
+          deny:
+            - { pkg: github.com/hashidx/hashidx/index/internal/gather, desc: "reading needs no builder" }
         library:
           files: ["**/index/*.go", "**/index/internal/**/*.go", "!**/indextest/*.go", "!$test"]
           deny:

@@ -3,7 +3,8 @@ package cpu
 import "unsafe"
 
 // These do for short slices what a call into the runtime would, and are small
-// enough to inline.
+// enough to inline. They take pointers, since slices would cost their bounds checks:
+// the caller must know that n bytes lie at each.
 
 // Copy copies n bytes between places that do not overlap.
 func Copy(to, from unsafe.Pointer, n int) {

@@ -14,7 +14,8 @@ const bigEndian = runtime.GOARCH == "s390x" || runtime.GOARCH == "ppc64" ||
 // Loads and stores are atomic. Loads keep their order, and so do stores.
 type Word struct{ v atomic.Uint64 }
 
-// Words views b, which must be aligned to 8 bytes, as words.
+// Words views b, which must be aligned to 8 bytes, as words. Atomic access to a mapping
+// needs unsafe; it is sound since a Word is eight bytes without a pointer.
 func Words(b []byte) []Word {
 	return unsafe.Slice((*Word)(unsafe.Pointer(unsafe.SliceData(b))), len(b)/8)
 }
