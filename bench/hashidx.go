@@ -10,8 +10,9 @@ import (
 )
 
 var (
-	static = &engine{id: "static", name: "static", build: buildStatic, open: openStatic(nil)}
-	table  = &engine{id: "table", name: "table", build: buildTable, open: openTable(nil)}
+	static     = &engine{id: "static", name: "static", build: buildStatic, open: openStatic(nil)}
+	compressed = &engine{id: "compressed", name: "compressed", build: buildCompressed, open: openStatic(nil)}
+	table      = &engine{id: "table", name: "table", build: buildTable, open: openTable(nil)}
 )
 
 func init() {
@@ -59,8 +60,16 @@ func buildStatic(path string, r *workload.Records) error {
 	return buildStaticFrom(path, r.Len(), r.At)
 }
 
+func buildCompressed(path string, r *workload.Records) error {
+	return buildWith(path, &index.BuildOptions{Compress: true}, r.Len(), r.At)
+}
+
 func buildStaticFrom(path string, n int, record func(i int) (key, value []byte)) error {
-	b, err := index.NewBuilder(path, nil)
+	return buildWith(path, nil, n, record)
+}
+
+func buildWith(path string, opts *index.BuildOptions, n int, record func(i int) (key, value []byte)) error {
+	b, err := index.NewBuilder(path, opts)
 	if err != nil {
 		return err
 	}

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -36,7 +35,7 @@ func (f *fixture) besideRivals(e *engine, describe func(e *engine, path string) 
 func measureBytes(f *fixture, e *engine) (report.Value, error) {
 	target := map[string]float64{workload.Words: 20, workload.IDs: 20, workload.Mixed: 20}[f.work.Name]
 	if e == static {
-		target = cmp.Or(map[string]float64{workload.Words: 10, workload.IDs: 4, workload.Mixed: 14}[f.work.Name], 24)
+		target = map[string]float64{workload.Words: 10, workload.IDs: 4, workload.Mixed: 14}[f.work.Name]
 	}
 	overhead := map[*engine]float64{}
 	text, err := f.besideRivals(e, func(e *engine, path string) (string, error) {
@@ -48,6 +47,28 @@ func measureBytes(f *fixture, e *engine) (report.Value, error) {
 		return report.Value{Text: text}, err
 	}
 	return report.Value{Text: text, Verdict: report.Judge(overhead[e] <= target)}, err
+}
+
+func measureSize(f *fixture, e *engine) (report.Value, error) {
+	var sizes [2]float64
+	for i, each := range versus(e, tinycdb) {
+		path, err := f.file(each)
+		if err != nil {
+			return report.Value{}, err
+		}
+		size, err := fileBytes(path)
+		if err != nil {
+			return report.Value{}, err
+		}
+		sizes[i] = float64(size)
+	}
+	value := report.Value{Text: fmt.Sprintf("%.2f (%.1f MB)", sizes[0]/sizes[1], sizes[0]/1e6)}
+	if e == static {
+		value.Verdict = report.Judge(sizes[0] <= sizes[1])
+	} else if slices.Contains(workload.Real, f.work.Name) {
+		value.Verdict = report.Judge(sizes[0] <= 0.4*sizes[1])
+	}
+	return value, nil
 }
 
 func measureHugePages(f *fixture, e *engine) (report.Value, error) {

@@ -87,6 +87,9 @@ func (r race) selected(f *fixture) (rows []row) {
 		}
 		row.slow = row.slow && row.target == 0
 		peers := f.chosen(row.against)
+		if row.against[0] == static { // ours is no peer that -peers could leave out
+			peers = row.against
+		}
 		if len(peers) < len(row.against) {
 			row.target = 0
 		}
@@ -124,7 +127,7 @@ func (r race) run(f *fixture, rep *report.Report) error {
 		for _, peer := range row.against {
 			add(contestant{engine: peer}, patience)
 		}
-		if r.unchecked && slices.Contains(f.peers, uncheckedID) {
+		if r.unchecked && row.ours.unchecked != nil && slices.Contains(f.peers, uncheckedID) {
 			add(contestant{row.ours.unchecked, row.many}, 0)
 		}
 	}
@@ -146,7 +149,7 @@ func (r race) run(f *fixture, rep *report.Report) error {
 		result := report.Comparison{
 			Workload: f.work.Name, Operation: row.operation, Target: row.target,
 			Ours:     entries[contestant{row.ours, row.many}].times,
-			Headline: row.real != goal{},
+			Headline: row.real != goal{} && !slices.Contains(row.against, static),
 		}
 		if row.target != 0 && slices.Contains(workload.Real, f.work.Name) {
 			result.MeanTarget = row.real.mean

@@ -10,6 +10,7 @@ func versus(peers ...*engine) []*engine { return peers }
 var steps = []step{
 	race{enter: enterBuild, rows: []row{
 		{id: "static-build", operation: "static build", ours: static, against: versus(tinycdb), target: 0.8},
+		{id: "compressed-build", operation: "compressed build", ours: compressed, against: versus(static), real: goal{0.2, 0.2}},
 	}},
 	race{enter: enterTool, only: workload.IDs, rows: []row{
 		{id: "tool-build", operation: "`idxtool build` from TSV", ours: idxtool, against: versus(cdbTool), target: 1 / 1.5},
@@ -26,9 +27,12 @@ var steps = []step{
 		{id: "static-hit", operation: staticHit, ours: static, against: versus(goMap), target: 1.2},
 		{id: "static-hit", operation: staticHit, ours: static, against: versus(staticFloor)},
 		{id: "static-many", operation: "static `GetMany`, hit", ours: static, many: true, against: versus(tinycdb), target: 5, real: goal{2, 2.5}},
+		{id: "compressed-hit", operation: "compressed `GetAppend`, hit", ours: compressed, against: versus(tinycdb), real: goal{0.6, 0.8}},
+		{id: "compressed-many", operation: "compressed `GetMany`, hit", ours: compressed, many: true, against: versus(tinycdb)},
 	}},
 	race{enter: enterMisses, unchecked: true, rows: []row{
 		{id: "static-miss", operation: "static `GetAppend`, miss", ours: static, against: versus(tinycdb), target: 2},
+		{id: "compressed-miss", operation: "compressed `GetAppend`, miss", ours: compressed, against: versus(static)},
 	}},
 	race{enter: enterHits, unchecked: true, rows: []row{
 		{id: "table-hit", operation: tableHit, ours: table, against: versus(pogreb, tkrzw), target: 1.5, real: goal{1.3, 1.7}},
@@ -59,8 +63,11 @@ var steps = []step{
 	}},
 
 	figure{"static-allocs", "Static: allocations a call in `GetAppend`, `Has`, `View`, `GetMany`", "0", static, measureAllocs},
+	figure{"compressed-allocs", "Compressed: the same", "0", compressed, measureAllocs},
 	figure{"table-allocs", "Table: the same, and in `Put`, `Delete`", "0", table, measureAllocs},
-	figure{"static-bytes", "Static: bytes a key beyond keys and values", "words 10, ids 4, mixed 14; others 24, as tinycdb", static, measureBytes},
+	figure{"static-bytes", "Static: bytes a key beyond keys and values", "words 10, ids 4, mixed 14", static, measureBytes},
+	figure{"static-size", "Static: size against tinycdb's", "1", static, measureSize},
+	figure{"compressed-size", "Compressed: size against tinycdb's", "0.40 on real records", compressed, measureSize},
 	figure{"table-bytes", "Full table: bytes a key beyond keys and values", "words, ids and mixed 20", table, measureBytes},
 	figure{"static-parallel", "Static: reads on two goroutines against one", "1.8", static, measureParallel},
 	figure{"table-parallel", "Table: reads on two goroutines against one", "1.8", table, measureParallel},

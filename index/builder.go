@@ -87,7 +87,9 @@ func (b *Builder) write(ctx context.Context) error {
 		return table.Build(p.Place, opts, o.Seed, p.Census.Records, p.Source(ctx))
 	}
 	scheme := static.Scheme(slices.Index(schemes, o.Scheme))
-	return static.Build(ctx, p, static.BuildOptions{Scheme: scheme, KeepVersion: o.FormatVersion != 0, Publish: table.Publish})
+	return static.Build(ctx, p, static.BuildOptions{
+		Scheme: scheme, Compress: o.Compress, KeepVersion: o.FormatVersion != 0 || o.Compress, Publish: table.Publish,
+	})
 }
 
 // Abort ends the builder and discards its pairs. After Finish it does nothing.

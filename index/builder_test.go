@@ -27,14 +27,15 @@ func TestBuilderChoosesLayoutAndVersion(t *testing.T) {
 		version int
 		packed  bool
 	}{
-		"short":                {Uniform(500), BuildOptions{}, 1, false},
-		"a few long":           {Ragged(500, 50), BuildOptions{}, 1, false},
-		"varied":               {Ragged(500, 2), BuildOptions{}, 2, true},
-		"long keys":            {longKeys, BuildOptions{}, 2, false},
-		"long keys, universal": {longKeys, BuildOptions{Hash: HashUniversal}, 1, false},
-		"long keys, version 1": {longKeys, BuildOptions{FormatVersion: 1}, 1, false},
-		"varied, version 1":    {Ragged(500, 2), BuildOptions{FormatVersion: 1}, 1, false},
-		"short, version 2":     {Uniform(500), BuildOptions{FormatVersion: 2}, 2, false},
+		"short":                   {Uniform(500), BuildOptions{}, 1, false},
+		"a few long":              {Ragged(500, 50), BuildOptions{}, 1, false},
+		"varied":                  {Ragged(500, 2), BuildOptions{}, 2, true},
+		"long keys":               {longKeys, BuildOptions{}, 2, false},
+		"long keys, universal":    {longKeys, BuildOptions{Hash: HashUniversal}, 1, false},
+		"long keys, version 1":    {longKeys, BuildOptions{FormatVersion: 1}, 1, false},
+		"varied, version 1":       {Ragged(500, 2), BuildOptions{FormatVersion: 1}, 1, false},
+		"short, not compressible": {Uniform(500), BuildOptions{Compress: true}, 2, false},
+		"short, version 2":        {Uniform(500), BuildOptions{FormatVersion: 2}, 2, false},
 	} {
 		r := openReader(t, buildFile(t, c.pairs, &c.opts))
 		Expect(t, r, c.pairs)
@@ -139,6 +140,7 @@ func TestBadOptions(t *testing.T) {
 		"unknown duplicate": {OnDuplicate: "any"}, "below the least": {Memory: 5}, "for a table": {Capacity: 5},
 		"for a static": {Kind: KindTable, Scheme: SchemeFKS}, "negative": {Kind: KindTable, Capacity: -1},
 		"unknown format version 3": {FormatVersion: 3}, "only version 1": {Kind: KindTable, FormatVersion: 2},
+		"compression is for a static": {Kind: KindTable, Compress: true}, "compression needs format version 2": {FormatVersion: 1, Compress: true},
 	} {
 		if _, err := NewBuilder(TempPath(t), &opts); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%+v: got %v, want %q", opts, err, want)

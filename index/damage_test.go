@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"os"
 	"strings"
 	"testing"
@@ -73,7 +74,11 @@ func TestEveryBitFlip(t *testing.T) {
 			for bit := range 8 {
 				// The zeros after a table's headers are 8 KiB of one case: a bit a byte will do.
 				padding := opts.Kind == KindTable && offset < 2*format.BlockSize && offset%format.BlockSize >= format.HeaderSize
-				if (padding || Scale(10) == 1) && bit != offset%8 || Scale(10) == 1 && offset > 1000 && offset%37 != 0 {
+				// So are the two copies of the tokens, most of which are not in use.
+				if opts.Compress && offset > 400 && offset%format.BlockSize > 600 && offset%29 != 0 {
+					continue
+				}
+				if (padding || opts.Compress && offset > 400 || Scale(10) == 1) && bit != offset%8 || Scale(10) == 1 && offset > 1000 && offset%37 != 0 {
 					continue
 				}
 				_, err := f.WriteAt([]byte{b ^ 1<<bit}, int64(offset))
@@ -142,10 +147,12 @@ func TestWriterCutShortWhileMapped(t *testing.T) {
 }
 
 func TestDamageFarIntoALongValue(t *testing.T) {
+	long := make([]byte, 5*format.BlockSize)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(long) // never fails
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
-		path := buildFile(t, Pairs{"long": strings.Repeat("v", 5*format.BlockSize) + "end"}, opts)
+		path := buildFile(t, Pairs{"long": string(long)}, opts)
 		data := ReadFile(t, path)
-		data[bytes.Index(data, []byte("vend"))]++
+		data[bytes.Index(data, long[len(long)-20:])]++
 		r := openReader(t, WriteFile(t, path, data))
 		for range 2 { // the first try checks the blocks before the damage
 			ExpectNoHit(t, r, "long", ErrCorrupt)

@@ -26,6 +26,8 @@ package index
 //   packed     the layout without cells: a bucket holds its slots, then its records
 //   head       the pilot and the slots, at the start of a packed bucket
 //   extent     where a packed bucket starts and ends
+//   token      up to 15 bytes that a compressed file stores as one number
+//   field      a key or a value as a compressed file stores it
 //   block      4 KiB of the file, with one checksum
 //
 // In a table:

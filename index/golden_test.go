@@ -19,12 +19,14 @@ type goldenStatic struct {
 
 func goldenStatics() map[string]goldenStatic {
 	all := map[string]goldenStatic{
-		"v1-static-shared-lengths.idx": {Uniform(300), BuildOptions{Seed: 7}},
-		"v1-static-partitions.idx":     {Numbered(16384), BuildOptions{}},
-		"v1-static-redrawn.idx":        {CrowdedPairs(), BuildOptions{}},
-		"v2-static-cells.idx":          {GoldenPairs(), BuildOptions{}},
-		"v2-static-partitions.idx":     {Numbered(2048), BuildOptions{Scheme: SchemeFKS}},
-		"v2-static-redrawn.idx":        {CrowdedPairs(), BuildOptions{Scheme: SchemeFKS}},
+		"v1-static-shared-lengths.idx":           {Uniform(300), BuildOptions{Seed: 7}},
+		"v1-static-partitions.idx":               {Numbered(16384), BuildOptions{}},
+		"v1-static-redrawn.idx":                  {CrowdedPairs(), BuildOptions{}},
+		"v2-static-compressed-xxh64.idx":         {Catalogue(1000), BuildOptions{Compress: true}},
+		"v2-static-compressed-fks-universal.idx": {Catalogue(1000), BuildOptions{Compress: true, Scheme: SchemeFKS, Hash: HashUniversal}},
+		"v2-static-cells.idx":                    {GoldenPairs(), BuildOptions{}},
+		"v2-static-partitions.idx":               {Numbered(2048), BuildOptions{Scheme: SchemeFKS}},
+		"v2-static-redrawn.idx":                  {CrowdedPairs(), BuildOptions{Scheme: SchemeFKS}},
 	}
 	for _, scheme := range schemes {
 		for _, family := range families {
@@ -44,7 +46,8 @@ func TestGoldenStaticFromBytes(t *testing.T) {
 			Must(t, err)
 			Expect(t, s, g.pairs)
 			stats := StatsOf(t, s)
-			if packed := name[1] == '2' && !strings.Contains(name, "cells"); stats.FormatVersion != int(name[1]-'0') || stats.Static.Packed != packed {
+			if packed := name[1] == '2' && !strings.Contains(name, "cells"); stats.FormatVersion != int(name[1]-'0') || stats.Static.Packed != packed ||
+				stats.Static.Compressed != g.opts.Compress {
 				t.Errorf("%s has version %d; packed: %v", name, stats.FormatVersion, stats.Static.Packed)
 			}
 		}

@@ -56,11 +56,12 @@ func expectFile(t Fataler, path string, want Pairs) {
 	Expect(t, r, want)
 }
 
-// staticVariants are both schemes in both layouts. Only version 2 is packed.
+// staticVariants are both schemes in both layouts, and compression. Only version 2 is packed.
 var staticVariants = map[string]BuildOptions{
 	"compact":    {FormatVersion: 1},
 	"fks":        {FormatVersion: 1, Scheme: SchemeFKS},
 	"packed":     {FormatVersion: 2},
+	"compressed": {FormatVersion: 2, Compress: true},
 	"packed-fks": {FormatVersion: 2, Scheme: SchemeFKS},
 }
 

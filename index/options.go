@@ -2,6 +2,7 @@ package index
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -102,6 +103,10 @@ type BuildOptions struct {
 	// the builder takes version 2 where the data gains by it: for keys over 32
 	// bytes, and for records that are long or vary in length. A table is always 1.
 	FormatVersion int
+	// Compress codes each key and value of a static index against tokens that it learns
+	// from them, and stores once a value that many keys have. That needs version 2.
+	// Readers need no option. Data that would not shrink gets a plain file.
+	Compress bool
 
 	// Capacity and AutoGrow are for a table only, and are as in [Options].
 	Capacity int
@@ -139,6 +144,10 @@ func (o *BuildOptions) resolve() (BuildOptions, error) {
 		return r, fmt.Errorf("a memory budget of %d bytes is below the least, 1 MiB", r.Memory)
 	case r.Kind == KindTable && r.Scheme != "":
 		return r, fmt.Errorf("scheme %q is for a static index, not a table", r.Scheme)
+	case r.Compress && r.Kind == KindTable:
+		return r, errors.New("compression is for a static index, not a table")
+	case r.Compress && r.FormatVersion == 1:
+		return r, errors.New("compression needs format version 2, not 1")
 	case r.FormatVersion < 0 || r.FormatVersion > int(format.LatestVersion(format.Static)):
 		return r, fmt.Errorf("unknown format version %d; choose 1 or 2", r.FormatVersion)
 	case r.Kind == KindTable && r.FormatVersion > int(format.LatestVersion(format.Table)):

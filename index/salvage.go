@@ -44,9 +44,12 @@ func Salvage(ctx context.Context, src, dst string) (_ SalvageReport, err error) 
 	if kind == format.Table {
 		err = table.Salvage(ctx, f, m, dst, &result)
 	} else {
-		err = static.Salvage(ctx, mapped.NewView(src, m.Bytes()), &result, func(p format.Preamble, s static.Scheme, records mapped.Source) error {
+		err = static.Salvage(ctx, mapped.NewView(src, m.Bytes()), &result, func(p format.Preamble, o static.BuildOptions, records mapped.Source) error {
 			// The version too, so that whoever could read the source can read the copy.
-			opts := BuildOptions{Scheme: schemes[s], Hash: families[p.Family], Seed: p.Seed, FormatVersion: int(p.Version), OnDuplicate: DuplicateFirst}
+			opts := BuildOptions{
+				Scheme: schemes[o.Scheme], Compress: o.Compress, Hash: families[p.Family], Seed: p.Seed,
+				FormatVersion: int(p.Version), OnDuplicate: DuplicateFirst,
+			}
 			return build(ctx, dst, &opts, records)
 		})
 	}

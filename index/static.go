@@ -85,6 +85,6 @@ func (s *Static) Stats() (Stats, error) {
 		return Stats{}, err
 	}
 	stats, d := statsFrom(&inner), &inner.Detail
-	stats.Static = &StaticStats{schemes[d.Scheme], d.Packed, d.Partitions, d.CellBytes, d.OverflowKeys, d.BitsPerKey, d.MeanDraws, d.BucketSizes}
+	stats.Static = &StaticStats{schemes[d.Scheme], d.Packed, d.Compressed, d.Partitions, d.CellBytes, d.OverflowKeys, d.BitsPerKey, d.MeanDraws, d.BucketSizes}
 	return stats, nil
 }

@@ -40,6 +40,7 @@ type Region struct {
 type StaticStats struct {
 	Scheme       Scheme
 	Packed       bool // records lie in their buckets, and there are no cells
+	Compressed   bool // and packed; KeyBytes and ValueBytes count what lookups return
 	Partitions   int64
 	CellBytes    int     // the width of a cell
 	OverflowKeys int64   // records that do not fit in their cell

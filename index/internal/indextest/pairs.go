@@ -160,3 +160,18 @@ func EntriesOf(p Pairs, last error) func(func(mapped.Entry, error) bool) {
 		}
 	}
 }
+
+// Catalogue returns n pairs of text that compresses. Some values are those of many keys.
+func Catalogue(n int) Pairs {
+	words := strings.Fields("amber birch cedar delta ember fjord grove heath inlet juniper knoll larch meadow north oasis prairie")
+	p := Pairs{}
+	for i := range n {
+		w := func(shift int) string { return words[i*7919>>shift%len(words)] }
+		value := fmt.Sprintf(`{"name":"%s %s","region":"%s","stock":%d,"discontinued":false}`, w(1), w(5), w(9), i)
+		if i%3 == 0 {
+			value = "see the entry for " + w(2)
+		}
+		p[fmt.Sprintf("/catalogue/%s/%s/%d", w(0), w(4), i)] = value
+	}
+	return p
+}

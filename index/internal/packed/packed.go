@@ -89,7 +89,7 @@ func (h Head) Keys() (n int) {
 }
 
 // Record returns the record at the start of b and the bytes that it takes, or a
-// size of 0 if its lengths are impossible.
+// size of 0 if its lengths are impossible. Compression may add a byte to each limit.
 func Record(b []byte) (key, value []byte, size int) {
 	var k, v uint64
 	var at int
@@ -99,12 +99,12 @@ func Record(b []byte) (key, value []byte, size int) {
 	if at == 0 || k|v >= varint.ShortLimit {
 		k, v, at = varint.Pair(b)
 	}
-	if at == 0 || k >= 1<<16 || v > 1<<30 || k+v > uint64(len(b)-at) {
+	if at == 0 || k > 1<<16 || v > 1<<30+1 || k+v > uint64(len(b)-at) {
 		return nil, nil, 0
 	}
 	mid := at + int(k)
 	size = mid + int(v)
-	return b[at:mid:mid], b[mid:size:size], size
+	return b[at:mid], b[mid:size], size
 }
 
 // Walker steps through buckets that lie end to end.

@@ -12,6 +12,7 @@ import (
 	"github.com/hashidx/hashidx/index/internal/format"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/index/internal/quick"
+	"github.com/hashidx/hashidx/index/internal/tokens"
 )
 
 // A quick path recovers from faults, so a wild read would pass unseen. These tests
@@ -33,7 +34,7 @@ func among(key, value string) Pairs {
 func craft(t *testing.T, p Pairs, change func(l *layout, data []byte) (after []byte)) *Index {
 	t.Helper()
 	data := ReadFile(t, buildFile(t, p, nil))
-	l, _ := newLayout(format.Decode[header]((*format.RawHeader)(data)))
+	l := layoutOf(data)
 	after := change(&l, data)
 	// With SkipChecksums every block counts as checked, even past the end.
 	s, err := fromBytes(append(resealStatic(data), after...)[:l.size], &Options{SkipChecksums: true})
@@ -122,13 +123,17 @@ func TestImpossiblePackedLayouts(t *testing.T) {
 		t.Fatal("the sound header is refused")
 	}
 	for name, change := range map[string]func(h *header){
-		"version 1":             func(h *header) { h.Version = 1 },
-		"no bucket":             func(h *header) { h.Buckets = 0 },
-		"uneven buckets":        func(h *header) { h.Buckets++ },
-		"buckets wrap":          func(h *header) { h.Buckets = 2 << 32 },
-		"records past the room": func(h *header) { h.RecordBytes++ },
-		"room wraps":            func(h *header) { h.RecordRoom = math.MaxUint64 },
-		"overflow":              func(h *header) { h.OverflowBytes = 1 },
+		"version 1":              func(h *header) { h.Version = 1 },
+		"no bucket":              func(h *header) { h.Buckets = 0 },
+		"uneven buckets":         func(h *header) { h.Buckets++ },
+		"buckets wrap":           func(h *header) { h.Buckets = 2 << 32 },
+		"records past the room":  func(h *header) { h.RecordBytes++ },
+		"room wraps":             func(h *header) { h.RecordRoom = math.MaxUint64 },
+		"tokens too narrow":      func(h *header) { h.TokenBits = tokens.MinBits - 1 },
+		"tokens too wide":        func(h *header) { h.TokenBits = tokens.MaxBits + 1 },
+		"shared, not compressed": func(h *header) { h.SharedBytes = 1 },
+		"shared values wrap":     func(h *header) { h.TokenBits, h.SharedBytes = tokens.MinBits, math.MaxUint64 },
+		"overflow":               func(h *header) { h.OverflowBytes = 1 },
 	} {
 		h := sound
 		change(&h)

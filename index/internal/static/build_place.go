@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/bits"
+	"slices"
 	"sort"
 
 	"github.com/hashidx/hashidx/index/internal/cell"
@@ -28,6 +29,7 @@ type piece struct {
 	placer  perfect.Placer
 	hashes  []uint64
 	members []packed.Member
+	fields  []byte // of the members, if compressed
 }
 
 type piecePartition struct {
@@ -38,7 +40,7 @@ type piecePartition struct {
 type piecePointer struct{ cell, offset int }
 
 // fill places the records of a group. Without a layout it only counts slots.
-func (p *piece) fill(g *spool.Group, r gather.Range, h *header, layout *layout) error {
+func (p *piece) fill(g *spool.Group, r gather.Range, h *header, layout *layout, c *compressor) error {
 	p.partitions, p.pointers, p.ends = p.partitions[:0], p.pointers[:0], p.ends[:0]
 	p.buckets, p.records, p.overflow, p.zeroSlot = p.buckets[:0], p.records[:0], p.overflow[:0], noSlot
 	p.fillFilter(g, r, h)
@@ -54,7 +56,7 @@ func (p *piece) fill(g *spool.Group, r gather.Range, h *header, layout *layout) 
 			return err
 		}
 		if h.Packed {
-			p.appendPacked(g, rest[:n])
+			p.appendPacked(g, rest[:n], c)
 		} else if layout != nil {
 			p.appendBuckets(h.Scheme)
 			p.appendCells(g, rest[:n], &layout.cell)
@@ -116,19 +118,31 @@ func (p *piece) prefetch(g *spool.Group, entries []spool.Entry, slot int) {
 	}
 }
 
-func (p *piece) appendPacked(g *spool.Group, entries []spool.Entry) {
+func (p *piece) appendPacked(g *spool.Group, entries []spool.Entry, c *compressor) {
 	for b, pilot := range p.placer.Pilots {
 		first, end := int(p.placer.Starts[b]), int(p.placer.Starts[b+1])
-		p.members = p.members[:0]
+		p.members, p.fields = p.members[:0], p.fields[:0]
 		for slot, i := range p.placer.Keys[first:end] {
 			if p.prefetch(g, entries, first+slot); i != perfect.Empty {
 				key, value := g.Record(entries[i])
+				if c != nil {
+					key, value = p.compress(c, key, value)
+				}
 				p.members = append(p.members, packed.Member{Key: key, Value: value, Slot: slot})
 			}
 		}
 		p.records = packed.Append(p.records, pilot, end-first, p.members)
 		p.ends = append(p.ends, len(p.records))
 	}
+}
+
+// compress returns fields that are valid until p.fields is emptied.
+func (p *piece) compress(c *compressor, key, value []byte) (keyField, valueField []byte) {
+	start := len(p.fields)
+	p.fields = c.Append(slices.Grow(p.fields, len(key)+len(value)+16), key)
+	mid := len(p.fields)
+	p.fields = c.appendValue(p.fields, value)
+	return p.fields[start:mid], p.fields[mid:]
 }
 
 func (p *piece) appendBuckets(scheme Scheme) {

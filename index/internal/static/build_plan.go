@@ -2,10 +2,13 @@ package static
 
 import (
 	"context"
+	"math/bits"
 
+	"github.com/hashidx/hashidx/index/internal/cell"
 	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/packed"
 	"github.com/hashidx/hashidx/index/internal/perfect"
+	"github.com/hashidx/hashidx/index/internal/tokens"
 )
 
 // A plan fixes where every region starts, so that all can be written in one pass.
@@ -22,20 +25,34 @@ func (b *builder) baseHeader(partitionBits int) header {
 	return h
 }
 
-// AlwaysPack packs every file of version 2. Only tests set it.
+// AlwaysPack packs every file of version 2, and compresses it if asked, gain or not. Only tests set it.
 var AlwaysPack bool
 
 // prefersPacked reports whether cells would leave too many records outside, each
 // a second wait for memory. With few outside, cells are the quicker.
 func (b *builder) prefersPacked() bool {
-	h := b.baseHeader(b.PartitionBits(1))
-	slots := perfect.CompactSlots(h.Keys, h.Partitions)
-	if b.Scheme == FKS {
-		slots = 2 * h.Keys
-	}
-	cells := b.Census.Choose(slots)
+	cells, _ := b.likelyCells()
 	outside, _ := b.Census.Overflow(&cells)
-	return h.Version >= 2 && (outside > h.Keys/4 || AlwaysPack)
+	return b.Version >= 2 && (outside > b.Census.Records/4 || AlwaysPack)
+}
+
+func (b *builder) likelyCells() (cells cell.Layout, slots uint64) {
+	slots = perfect.CompactSlots(b.Census.Records, 1<<b.PartitionBits(1))
+	if b.Scheme == FKS {
+		slots = 2 * b.Census.Records
+	}
+	return b.Census.Choose(slots), slots
+}
+
+// leastPlainSize is close below the size of the file without compression.
+func (b *builder) leastPlainSize() uint64 {
+	n := b.Census.Records
+	if b.prefersPacked() {
+		return b.Census.Bytes + n*(2+2) + n*filterBitsPerKey/8 // two lengths and a slot
+	}
+	cells, slots := b.likelyCells()
+	_, overflow := b.Census.Overflow(&cells)
+	return slots*uint64(cells.Width) + overflow + n*filterBitsPerKey/8
 }
 
 const (
@@ -49,13 +66,19 @@ const (
 
 func (b *builder) planPacked() header {
 	h := b.baseHeader(b.PartitionBits(packedFineness))
-	buckets := min(max(b.Census.Bytes/bucketBytes, h.Keys/bucketKeys), h.Keys)
+	h.RecordRoom = b.Census.Bytes + h.Keys*packed.Overhead
+	size := b.Census.Bytes
+	if c := b.compressor; c != nil {
+		h.RecordRoom += 2 * h.Keys // for raw fields
+		size, h.SharedBytes = c.codedBytes, uint64(len(c.shared))
+		h.TokenBits = uint8(bits.TrailingZeros(uint(len(c.Table()) / tokens.EntrySize)))
+	}
+	buckets := min(max(size/bucketBytes, h.Keys/bucketKeys), h.Keys)
 	if b.Scheme == FKS {
 		buckets = h.Keys
 	}
 	h.Packed, h.Buckets = true, (buckets/h.Partitions+1)*h.Partitions
 	h.Slots = h.Keys // at least
-	h.RecordRoom = b.Census.Bytes + h.Keys*packed.Overhead
 	return h
 }
 

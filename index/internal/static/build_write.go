@@ -19,6 +19,7 @@ import (
 // BuildOptions are those that only a static index has.
 type BuildOptions struct {
 	Scheme      Scheme
+	Compress    bool
 	KeepVersion bool                   // that of the pairs, even if an earlier one would do
 	Publish     func(*file.File) error // takes over the finished temporary file
 }
@@ -26,11 +27,24 @@ type BuildOptions struct {
 type builder struct {
 	*gather.Pairs
 	BuildOptions
+	compressor *compressor // nil for a plain file
 }
 
 // Build writes an index of the pairs.
 func Build(ctx context.Context, pairs *gather.Pairs, opts BuildOptions) error {
-	b := builder{pairs, opts}
+	b := builder{Pairs: pairs, BuildOptions: opts}
+	if b.Compress {
+		var err error
+		if b.compressor, err = b.train(ctx); err != nil {
+			return err
+		}
+	}
+	if b.compressor != nil {
+		if err := b.write(ctx, b.planPacked()); !errors.Is(err, errNoPerfectHash) && !errors.Is(err, errNoSmaller) {
+			return err
+		}
+		b.compressor = nil
+	}
 	if b.prefersPacked() {
 		// Its partitions have equal room, which keys crafted for the seed can overfill.
 		if err := b.write(ctx, b.planPacked()); !errors.Is(err, errNoPerfectHash) {
@@ -43,6 +57,9 @@ func Build(ctx context.Context, pairs *gather.Pairs, opts BuildOptions) error {
 	}
 	return b.write(ctx, h)
 }
+
+// errNoSmaller means that the sample promised too much, or that the tokens outweigh the gain.
+var errNoSmaller = errors.New("compression gains nothing")
 
 func (b *builder) write(ctx context.Context, h header) error {
 	l, ok := newLayout(h)
@@ -59,7 +76,10 @@ func (b *builder) write(ctx context.Context, h header) error {
 		err = b.eachPiece(ctx, &h, &l, w.append)
 	}
 	if err == nil {
-		err = w.finish(ctx)
+		err = w.finish(ctx, b.compressor)
+	}
+	if err == nil && b.compressor != nil && w.layout.size >= b.leastPlainSize() && !AlwaysPack {
+		err = errNoSmaller
 	}
 	if err != nil {
 		return errors.Join(err, f.Close())
@@ -74,7 +94,7 @@ func (b *builder) eachPiece(ctx context.Context, h *header, layout *layout, comm
 			if g.Duplicate != nil && b.OnDuplicate == gather.Fail {
 				return errs.ErrDuplicateKey
 			}
-			return p.fill(g, r, h, layout)
+			return p.fill(g, r, h, layout, b.compressor)
 		},
 		func(p *piece, _ *spool.Group) error { return commit(p) })
 }
@@ -160,7 +180,7 @@ func (w *writer) appendExtent(dst []byte, at uint64) []byte {
 }
 
 // endPacked adds what is known only after the last piece.
-func (w *writer) endPacked() {
+func (w *writer) endPacked(c *compressor) {
 	end := w.records.Offset()
 	w.writePackedPartition(end, 0)
 	w.buckets.Write(w.appendExtent(nil, end))
@@ -170,6 +190,12 @@ func (w *writer) endPacked() {
 	h := w.layout.header
 	h.Slots, h.RecordBytes = w.nextSlot, end-w.layout.records
 	w.layout, _ = newLayout(h) // within its room, which has passed
+	if c != nil {
+		w.resume.Write(make([]byte, w.layout.tokens-w.resume.Offset()))
+		w.resume.Write(c.Table())
+		w.resume.Write(c.shared)
+		w.records.Write(c.Table())
+	}
 }
 
 func (w *writer) err() error {
@@ -179,9 +205,9 @@ func (w *writer) err() error {
 // finish adds the checksums and the headers. It reads the body back, which is
 // simpler than summing streams that share blocks, and the disk is still
 // busy writing meanwhile.
-func (w *writer) finish(ctx context.Context) error {
+func (w *writer) finish(ctx context.Context, c *compressor) error {
 	if w.layout.Packed {
-		w.endPacked()
+		w.endPacked(c)
 	}
 	for _, s := range [...]*stream.Stream{&w.directory, &w.buckets, &w.filter, &w.resume, &w.records, &w.overflow} {
 		s.Flush()

@@ -14,7 +14,7 @@ func (v *view) passes(h uint64) bool {
 	return filterBits(h)&^binary.LittleEndian.Uint64(v.Data[v.filterAt(h):]) == 0
 }
 
-// find returns the value of a key that has the hash h, in the view.
+// find returns the stored value of a key that has the hash h, in the view.
 func (v *view) find(key []byte, h uint64) (value []byte, found bool, err error) {
 	if !v.passes(h) {
 		return nil, false, v.check(v.filterAt(h), v.filterAt(h)+8)

@@ -45,7 +45,8 @@ func FuzzStatic(f *testing.F) {
 		}
 	}
 	f.Add(ReadFile(f, buildFile(f, Ragged(30, 1), nil)), uint16(4000)) // several blocks
-	AlwaysPack = false                                                 // salvage may choose
+	f.Add(ReadFile(f, buildFile(f, Catalogue(200), compress)), uint16(0))
+	AlwaysPack = false // salvage may choose
 	src, dst := TempPath(f), TempPath(f)
 	f.Fuzz(func(t *testing.T, data []byte, cut uint16) {
 		data = resealStatic(data)

@@ -1,6 +1,8 @@
 package static
 
 import (
+	"slices"
+
 	"github.com/hashidx/hashidx/index/internal/cell"
 	"github.com/hashidx/hashidx/index/internal/cpu"
 	"github.com/hashidx/hashidx/index/internal/quick"
@@ -10,6 +12,7 @@ import (
 type many struct {
 	*view
 	keys [][]byte
+	buf  *buffer
 
 	// By the number of the key, modulo ringSize.
 	hashes   [quick.RingSize]uint64
@@ -17,7 +20,8 @@ type many struct {
 }
 
 func (v *view) getMany(keys [][]byte, fn func(int, []byte) error) (err error) {
-	m := many{view: v, keys: keys}
+	m := many{view: v, keys: keys, buf: v.borrow()}
+	defer m.buf.release()
 	for base := 0; base < len(keys)+2*quick.GroupSize && err == nil; base += quick.GroupSize {
 		filtered := !v.streak.hits.Load()
 		m.fetchRoutes(base, filtered)
@@ -126,6 +130,14 @@ func (m *many) answer(i uint, fn func(int, []byte) error) error {
 		m.streak.missed()
 		return nil
 	}
+	return m.deliver(i, value, fn)
+}
+
+func (m *many) deliver(i uint, stored []byte, fn func(int, []byte) error) error {
+	value, err := m.lend(m.buf, stored)
+	if err != nil {
+		return err
+	}
 	return fn(int(i), value)
 }
 
@@ -175,8 +187,12 @@ func (m *many) answerPacked(base int, fn func(int, []byte) error) (err error) {
 		}
 		if at, to := m.from[i%quick.RingSize], m.to[i%quick.RingSize]; at < to {
 			key, value, _, damage := v.packedRecord(at, to)
-			if damage == nil && string(key) == string(m.keys[i]) && !v.changed() {
-				err = fn(int(i), value)
+			if damage == nil && !v.compressed() && string(key) == string(m.keys[i]) && !v.changed() {
+				err = fn(int(i), slices.Clip(value)) // as below, without the calls
+				continue
+			}
+			if same, _ := v.holdsKey(key, m.keys[i]); same && damage == nil {
+				err = m.deliver(i, value, fn)
 				continue
 			}
 		}

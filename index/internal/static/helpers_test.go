@@ -23,6 +23,7 @@ type options struct {
 	Hash          format.Family
 	Seed          uint64
 	FormatVersion uint32
+	Compress      bool
 	Memory        int64
 	OnDuplicate   gather.Policy
 }
@@ -38,7 +39,7 @@ func build(ctx context.Context, path string, opts *options, records mapped.Sourc
 	publish := func(f *file.File) error { return errors.Join(f.Publish(), f.Close()) }
 	if err = records(p.Add); err == nil {
 		err = p.Finish(ctx, func() error {
-			return Build(ctx, p, BuildOptions{Scheme: opts.Scheme, KeepVersion: opts.FormatVersion != 0, Publish: publish})
+			return Build(ctx, p, BuildOptions{Scheme: opts.Scheme, Compress: opts.Compress, KeepVersion: opts.FormatVersion != 0, Publish: publish})
 		})
 	}
 	return errors.Join(err, p.Close())
@@ -87,17 +88,18 @@ func salvage(ctx context.Context, src, dst string) (result report.Salvage, err e
 	if err != nil {
 		return result, err
 	}
-	err = Salvage(ctx, mapped.NewView(src, slices.Clip(data)), &result, func(p format.Preamble, s Scheme, records mapped.Source) error {
-		return build(ctx, dst, &options{Scheme: s, Hash: p.Family, Seed: p.Seed, FormatVersion: p.Version, OnDuplicate: gather.KeepFirst}, records)
+	err = Salvage(ctx, mapped.NewView(src, slices.Clip(data)), &result, func(p format.Preamble, o BuildOptions, records mapped.Source) error {
+		return build(ctx, dst, &options{Scheme: o.Scheme, Compress: o.Compress, Hash: p.Family, Seed: p.Seed, FormatVersion: p.Version, OnDuplicate: gather.KeepFirst}, records)
 	})
 	return result, err
 }
 
-// staticVariants are both schemes in both layouts. Only version 2 is packed.
+// staticVariants are both schemes in both layouts, and compression. Only version 2 is packed.
 var staticVariants = map[string]options{
 	"compact":    {FormatVersion: 1},
 	"fks":        {FormatVersion: 1, Scheme: FKS},
 	"packed":     {FormatVersion: 2},
+	"compressed": {FormatVersion: 2, Compress: true},
 	"packed-fks": {FormatVersion: 2, Scheme: FKS},
 }
 
@@ -111,3 +113,8 @@ func eachStatic(t *testing.T, test func(t *testing.T, opts *options)) {
 
 // forcePacked packs every file of version 2, whatever its records.
 func forcePacked(t testing.TB) { Override(t, &AlwaysPack, true) }
+
+func layoutOf(data []byte) layout {
+	l, _ := newLayout(format.Decode[header]((*format.RawHeader)(data)))
+	return l
+}

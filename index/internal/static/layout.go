@@ -9,6 +9,7 @@ import (
 	"github.com/hashidx/hashidx/index/internal/cell"
 	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/report"
+	"github.com/hashidx/hashidx/index/internal/tokens"
 )
 
 const blockSize = format.BlockSize
@@ -29,7 +30,8 @@ const (
 //	the way to a record         directory         directory
 //	                            filter            filter
 //	                            buckets           extents, resume points
-//	the records                 cells, overflow   records
+//	                                              tokens, shared values (if compressed)
+//	the records                 cells, overflow   records, tokens (a copy)
 //	checksums, header (copies)
 //
 // Between the checksums lies the body, with one CRC-32C for each of its blocks.
@@ -51,6 +53,8 @@ type header struct {
 	Packed      bool
 	RecordBytes uint64
 	RecordRoom  uint64 // bounds RecordBytes, and sizes the regions that come before
+	SharedBytes uint64
+	TokenBits   uint8 // 0 unless the file is packed and compressed
 }
 
 // layout is a header and the offsets that follow from it.
@@ -63,9 +67,9 @@ type layout struct {
 	partitionBuckets uint32      // if packed
 	extentMask       uint64      // likewise
 
-	sumBytes                                              uint64
-	directory, filter, buckets, resume, records, overflow uint64
-	bodyEnd, size                                         uint64
+	sumBytes                                                              uint64
+	directory, filter, buckets, resume, tokens, shared, records, overflow uint64 // overflow is where the records end
+	bodyEnd, size                                                         uint64
 }
 
 // maxCount bounds what a header may claim, so that no sum below overflows.
@@ -75,7 +79,7 @@ const maxCount = 1 << 52
 func newLayout(h header) (l layout, ok bool) {
 	l.header = h
 	if h.Scheme > FKS || bits.OnesCount64(h.Partitions) != 1 || h.Keys > h.Slots ||
-		h.FilterWords < h.Partitions || max(h.FilterWords, h.Buckets, h.Slots, h.OverflowBytes, h.RecordRoom) > maxCount {
+		h.FilterWords < h.Partitions || max(h.FilterWords, h.Buckets, h.Slots, h.OverflowBytes, h.RecordRoom, h.SharedBytes) > maxCount {
 		return l, false
 	}
 	l.fks = h.Scheme == FKS
@@ -87,10 +91,10 @@ func newLayout(h header) (l layout, ok bool) {
 
 // regionSizes has the size of each region of the body, and the room for records
 // that the checksums allow for.
-type regionSizes struct{ directory, buckets, resume, records, room uint64 }
+type regionSizes struct{ directory, buckets, resume, tokens, records, room uint64 }
 
 func (l *layout) fitCells() (ok bool) {
-	if l.cell, ok = cell.NewLayout(int(l.CellWidth), int(l.KeyLen), int(l.ValueLen)); !ok {
+	if l.cell, ok = cell.NewLayout(int(l.CellWidth), int(l.KeyLen), int(l.ValueLen)); !ok || l.compressed() || l.SharedBytes != 0 {
 		return false
 	}
 	if l.bucketSize = 1; l.fks {
@@ -110,19 +114,29 @@ func (l *layout) fitPacked() bool {
 		each == 0 || each > math.MaxUint32 || l.Buckets%l.Partitions != 0 {
 		return false
 	}
+	var tokenBytes uint64
+	if l.TokenBits >= tokens.MinBits && l.TokenBits <= tokens.MaxBits {
+		tokenBytes = tokens.EntrySize << l.TokenBits
+	} else if l.compressed() || l.SharedBytes != 0 {
+		return false
+	}
 	l.partitionBuckets = uint32(each)
 	l.bucketSize = uint64(bits.Len64(l.RecordRoom|1)+7) / 8
 	l.extentMask = 1<<(8*l.bucketSize) - 1
-	l.arrange(regionSizes{
+	s := regionSizes{
 		directory: (l.Partitions + 1) * packedPartitionSize, buckets: (l.Buckets + 1) * l.bucketSize,
-		resume: resumeSize * (l.RecordRoom/blockSize + 1), records: l.RecordBytes, room: l.RecordRoom,
-	})
+		resume: resumeSize * (l.RecordRoom/blockSize + 1), tokens: tokenBytes, records: l.RecordBytes, room: l.RecordRoom,
+	}
+	if before := s.directory + 8*l.FilterWords + s.buckets + s.resume; l.compressed() {
+		s.resume += format.RoundUp(before, tokens.EntrySize) - before // no token straddles two cache lines
+	}
+	l.arrange(s)
 	return true
 }
 
 // arrange sets the offsets.
 func (l *layout) arrange(s regionSizes) {
-	routes := s.directory + 8*l.FilterWords + s.buckets + s.resume
+	routes := s.directory + 8*l.FilterWords + s.buckets + s.resume + 2*s.tokens + l.SharedBytes
 	// Four spare checksums allow for padding and for partial blocks at the ends.
 	l.sumBytes = format.RoundUp(4*((routes+s.room)/blockSize+4), 32)
 
@@ -130,7 +144,9 @@ func (l *layout) arrange(s regionSizes) {
 	l.filter = l.directory + s.directory
 	l.buckets = l.filter + 8*l.FilterWords
 	l.resume = l.buckets + s.buckets
-	l.records = l.resume + s.resume
+	l.tokens = l.resume + s.resume
+	l.shared = l.tokens + s.tokens
+	l.records = l.shared + l.SharedBytes
 	l.overflow = l.records + s.records
 	if l.records+s.room > blockSize {
 		// No block holds both a record and the only way to find another.
@@ -139,7 +155,7 @@ func (l *layout) arrange(s regionSizes) {
 			l.overflow = format.RoundUp(l.overflow, blockSize)
 		}
 	}
-	l.bodyEnd = l.overflow + l.OverflowBytes
+	l.bodyEnd = l.overflow + l.OverflowBytes + s.tokens
 	l.size = l.bodyEnd + l.sumBytes + format.HeaderSize
 }
 
@@ -167,9 +183,20 @@ func (l *layout) sumOffset(block uint64) uint64 { return 4 * (block - l.director
 // regions lists the parts of the file. Padding counts toward the part before it.
 func (l *layout) regions() []report.Region {
 	if l.Packed {
+		tokens, shared := l.tokens, l.shared
+		if l.SharedBytes == 0 {
+			shared = l.records
+		}
+		if !l.compressed() {
+			tokens = l.records
+		}
 		return report.RegionsAt(
-			[]string{"header", "checksums", "directory", "filter", "extents", "resume points", "records", "checksums copy", "header copy"},
-			0, format.HeaderSize, l.directory, l.filter, l.buckets, l.resume, l.records, l.bodyEnd, l.size-format.HeaderSize, l.size)
+			[]string{
+				"header", "checksums", "directory", "filter", "extents", "resume points", "tokens", "shared values",
+				"records", "tokens copy", "checksums copy", "header copy",
+			},
+			0, format.HeaderSize, l.directory, l.filter, l.buckets, l.resume, tokens, shared,
+			l.records, l.overflow, l.bodyEnd, l.size-format.HeaderSize, l.size)
 	}
 	return report.RegionsAt(
 		[]string{"header", "checksums", "directory", "filter", "buckets", "cells", "overflow", "checksums copy", "header copy"},

@@ -66,7 +66,7 @@ func (v *view) prefetchBucket(h uint64) {
 
 // packedSlot returns the slot of a hash in the bucket at an extent, unchecked.
 func (v *view) packedSlot(from, to, h uint64) packed.Slot {
-	if from >= to || to > v.bodyEnd {
+	if from >= to || to > v.overflow {
 		return 0
 	}
 	head := packed.HeadOf(v.Data[from:to])
@@ -84,7 +84,7 @@ func (v *view) bucket(i uint64) (from, to uint64, head packed.Head, err error) {
 		}
 	}
 	from, to = v.extent(i)
-	if from > to || to > v.bodyEnd {
+	if from > to || to > v.overflow {
 		return 0, 0, nil, errs.Corrupt(v.Path, "extents", v.extentAt(i), 2*v.bucketSize, "a bucket lies outside the records")
 	} else if from == to {
 		return from, to, nil, nil
@@ -125,8 +125,11 @@ func (v *view) findPacked(key []byte, h uint64) (value []byte, found bool, err e
 	if head != nil {
 		if slot := head.Slot(head.Index(drawn)); slot != 0 {
 			stored, value, _, err := v.packedRecord(from+slot.Offset(), to)
-			if err != nil || string(stored) == string(key) {
-				return value, err == nil, err
+			if err == nil {
+				found, err = v.holdsKey(stored, key)
+			}
+			if err != nil || found {
+				return value, found, err
 			}
 		}
 	}
@@ -138,6 +141,7 @@ func (v *view) findPacked(key []byte, h uint64) (value []byte, found bool, err e
 func (v *view) scanPacked(p *place) func(*mapped.Entry) (bool, error) {
 	var next, at, end uint64
 	var left int
+	var buf []byte
 	return func(e *mapped.Entry) (more bool, err error) {
 		for ; left == 0; next++ {
 			if at != end {
@@ -155,7 +159,9 @@ func (v *view) scanPacked(p *place) func(*mapped.Entry) (bool, error) {
 		}
 		p.at = at
 		left--
-		e.Key, e.Value, at, err = v.packedRecord(at, end)
+		if e.Key, e.Value, at, err = v.packedRecord(at, end); err == nil && v.compressed() {
+			err = v.decodeEntry(e, &buf)
+		}
 		return err == nil, err
 	}
 }

@@ -104,7 +104,7 @@ func TestValueCutShortWhileMapped(t *testing.T) {
 func TestDamagedDrawIsNoMiss(t *testing.T) {
 	want := Ragged(10_000, 2)
 	data := ReadFile(t, buildFile(t, want, nil))
-	l, _ := newLayout(format.Decode[header]((*format.RawHeader)(data)))
+	l := layoutOf(data)
 	data[l.directory+packedPartitionSize*(l.Partitions-1)]++
 	s, err := fromBytes(data, nil)
 	Must(t, err)

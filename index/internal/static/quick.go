@@ -91,14 +91,23 @@ func (v *view) quickFind(dst, key []byte, h uint64) int {
 	} else {
 		value, found, err = v.findInCells(key, h)
 	}
+	size := len(value)
+	if room := dst[len(dst):cap(dst)]; found && v.compressed() {
+		if quick.Overwrites(dst, len(room), key) && len(room) > 0 {
+			return quick.Unsure
+		}
+		size, err = v.decode(room, value, maxValueSize)
+	} else if !quick.CopyAfter(dst, key, value) {
+		return quick.Unsure
+	}
 	switch {
-	case err != nil || !quick.CopyAfter(dst, key, value) || v.changed():
+	case err != nil || v.changed():
 		return quick.Unsure
 	case !found:
 		v.streak.missed()
 		return quick.Miss
 	}
-	return len(value)
+	return size
 }
 
 func (q *direct) passes(at, h uint64) bool {

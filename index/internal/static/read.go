@@ -1,6 +1,7 @@
 package static
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"runtime/debug"
@@ -36,8 +37,9 @@ func (s *Index) GetAppend(dst, key []byte) (value []byte, found bool, err error)
 
 func (s *Index) getAppend(dst, key []byte) (value []byte, found bool, err error) {
 	err = s.use(func(v *view) (err error) {
-		value, found, err = v.find(key, v.hasher.Sum(key))
-		value = append(dst, value...)
+		if value, found, err = v.find(key, v.hasher.Sum(key)); err == nil {
+			value, err = v.appendValue(dst, value)
+		}
 		return err
 	})
 	if err != nil {
@@ -48,7 +50,7 @@ func (s *Index) getAppend(dst, key []byte) (value []byte, found bool, err error)
 
 // Has implements index.Reader.
 func (s *Index) Has(key []byte) (bool, error) {
-	if v := s.current.Load(); v != nil {
+	if v := s.current.Load(); v != nil && !v.compressed() { // or it would decode the value for its length
 		old := debug.SetPanicOnFault(true)
 		n := v.quickGet(nil, key)
 		if debug.SetPanicOnFault(old); n != quick.Unsure {
@@ -69,14 +71,17 @@ func (s *Index) View(key []byte, fn func(value []byte) error) (found bool, err e
 	if v.Packed && v.passes(h) {
 		v.prefetchBucket(h)
 	}
-	value, ok, err := v.find(key, h)
-	if v.changed() {
-		return false, v.errChanged()
+	value, found, err := v.find(key, h)
+	var buf *buffer
+	if found && fn != nil {
+		buf = v.borrow()
+		defer buf.release()
 	}
-	if ok && fn != nil {
-		err = fn(value)
+	value, lendErr := v.lend(buf, value)
+	if err = cmp.Or(lendErr, err); err != nil || !found || fn == nil {
+		return found && err == nil, err
 	}
-	return ok, err
+	return true, fn(value)
 }
 
 // GetMany implements index.Reader.

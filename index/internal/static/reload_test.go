@@ -61,6 +61,19 @@ func TestReloadUnderLoad(t *testing.T) {
 	}
 }
 
+func TestReloadBetweenPlainAndCompressed(t *testing.T) {
+	SkipOnWindows(t, "an open file cannot be replaced")
+	path := buildFile(t, Numbered(10), nil)
+	s := openReader(t, path)
+	for i, opts := range []*options{compress, compress, nil} {
+		want := Catalogue(1000 + i)
+		buildAt(t, path, want, opts)
+		_, err := s.Reload(t.Context())
+		Must(t, err)
+		Expect(t, s, want)
+	}
+}
+
 func TestReloadFollowsASymlink(t *testing.T) {
 	SkipOnWindows(t, "symlinks need privileges")
 	link := TempPath(t)

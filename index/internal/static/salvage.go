@@ -11,6 +11,7 @@ import (
 	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/packed"
 	"github.com/hashidx/hashidx/index/internal/report"
+	"github.com/hashidx/hashidx/index/internal/tokens"
 )
 
 // salvager reads the records, and needs nothing else of the body to find
@@ -24,13 +25,13 @@ type salvager struct {
 }
 
 // Salvage hands build the records of a file that can be trusted, with the preamble and
-// the scheme that the copy should have.
-func Salvage(ctx context.Context, src mapped.View, result *report.Salvage, build func(format.Preamble, Scheme, mapped.Source) error) error {
+// the options that the copy should have.
+func Salvage(ctx context.Context, src mapped.View, result *report.Salvage, build func(format.Preamble, BuildOptions, mapped.Source) error) error {
 	s := salvager{view: &view{View: src}, report: result}
 	if err := s.Guarded(func() error { return s.survey(ctx) }); err != nil {
 		return err
 	}
-	err := build(s.Preamble, s.Scheme, func(add func(key, value []byte) error) error {
+	err := build(s.Preamble, BuildOptions{Scheme: s.Scheme, Compress: s.compressed()}, func(add func(key, value []byte) error) error {
 		s.add = add
 		if s.Packed {
 			return s.Guarded(func() error { return s.copyPacked(ctx) })
@@ -72,12 +73,22 @@ func (s *salvager) survey(ctx context.Context) error {
 				break
 			}
 		}
-		if !s.good.has(block) && to > s.records {
+		if !s.good.has(block) && to > s.firstOfRecords() && from < s.endOfRecords() {
 			s.report.Lose(s.nameRange(from, to), from, to)
 		}
 	}
 	return ctx.Err()
 }
+
+// firstOfRecords and endOfRecords bound the bytes whose loss loses records.
+func (l *layout) firstOfRecords() uint64 {
+	if l.SharedBytes > 0 {
+		return l.shared
+	}
+	return l.records
+}
+
+func (l *layout) endOfRecords() uint64 { return l.overflow + l.OverflowBytes }
 
 func (s *salvager) sound(from, to uint64) bool {
 	for block := from / blockSize; block*blockSize < to; block++ {
@@ -143,10 +154,14 @@ func (s *salvager) copyOverflow(limit uint64) (err error) {
 
 // copyPacked walks each run of sound blocks, from the first point that is known in it.
 func (s *salvager) copyPacked(ctx context.Context) error {
-	for from := s.records; from < min(s.bodyEnd, uint64(len(s.Data))); from = format.RoundUp(from+1, blockSize) {
+	keep := s.keep
+	if s.compressed() {
+		keep = s.decoder()
+	}
+	for from := s.records; from < min(s.overflow, uint64(len(s.Data))); from = format.RoundUp(from+1, blockSize) {
 		to := from
-		for to < s.bodyEnd && s.sound(to, to+1) {
-			to = min(format.RoundUp(to+1, blockSize), s.bodyEnd)
+		for to < s.overflow && s.sound(to, to+1) {
+			to = min(format.RoundUp(to+1, blockSize), s.overflow)
 		}
 		for w, ok := s.resumeIn(from, to), true; ok; {
 			var key, value []byte
@@ -157,7 +172,7 @@ func (s *salvager) copyPacked(ctx context.Context) error {
 			if s.report.Keys%4096 == 0 && ctx.Err() != nil {
 				return ctx.Err()
 			}
-			if err := s.keep(key, value); err != nil {
+			if err := keep(key, value); err != nil {
 				return err
 			}
 		}
@@ -180,4 +195,30 @@ func (s *salvager) resumeIn(from, to uint64) packed.Walker {
 		}
 	}
 	return packed.Walker{At: to}
+}
+
+// decoder returns keep for fields. It takes each token from either copy, and drops a
+// record that needs a token or a shared value that is lost.
+func (s *salvager) decoder() func(key, value []byte) error {
+	table := make(tokens.Table, s.shared-s.tokens)
+	for at := uint64(0); at < uint64(len(table)); at += tokens.EntrySize {
+		switch first, second := s.tokens+at, s.overflow+at; {
+		case s.sound(first, first+tokens.EntrySize):
+			copy(table[at:][:tokens.EntrySize], s.Data[first:])
+		case s.sound(second, second+tokens.EntrySize):
+			copy(table[at:][:tokens.EntrySize], s.Data[second:])
+		default:
+			s.report.Lose("tokens", first, first+tokens.EntrySize)
+		}
+	}
+	s.checkedTokens.Store(&table)
+	s.checkedBlocks, s.sums = newBitset(s.size/blockSize+1, false), s.soundChecksums(new(errs.Findings)) // for the shared values
+	var buf []byte
+	return func(key, value []byte) error {
+		e := mapped.Entry{Key: key, Value: value}
+		if s.Guarded(func() error { return s.decodeEntry(&e, &buf) }) != nil {
+			return nil
+		}
+		return s.keep(e.Key, e.Value)
+	}
 }

@@ -4,13 +4,15 @@ import (
 	"testing"
 
 	"github.com/hashidx/hashidx/index/internal/cell"
-	"github.com/hashidx/hashidx/index/internal/format"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/index/internal/report"
 )
 
 func TestSalvageLosesOnlyTheDamagedBlock(t *testing.T) {
 	eachStatic(t, func(t *testing.T, opts *options) {
+		if opts.Compress {
+			t.Skip("a record also needs its shared value; see TestSalvageOfACompressedFile")
+		}
 		Salvager{
 			Build:   func(p Pairs) string { return buildFile(t, p, opts) },
 			Extents: func(path string, p Pairs) map[string]report.Region { return extents(t, path, p) },
@@ -56,7 +58,7 @@ func extents(t *testing.T, path string, p Pairs) map[string]report.Region {
 func TestSalvageWithoutResumePoints(t *testing.T) {
 	want := Ragged(100, 1)
 	data := ReadFile(t, buildFile(t, want, nil))
-	l, _ := newLayout(format.Decode[header]((*format.RawHeader)(data)))
+	l := layoutOf(data)
 	data[l.resume]++
 	data[l.records+2*blockSize]++
 	dst := TempPath(t)

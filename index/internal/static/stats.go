@@ -10,7 +10,7 @@ import (
 // Stats are the figures that only a static index has.
 type Stats struct {
 	Scheme                   Scheme
-	Packed                   bool
+	Packed, Compressed       bool
 	CellBytes                int
 	Partitions, OverflowKeys int64
 	BitsPerKey, MeanDraws    float64
@@ -19,7 +19,7 @@ type Stats struct {
 
 func (v *view) stats(s *report.Stats[Stats]) error {
 	s.Preamble, s.Slots, s.FileBytes, s.Regions = v.Preamble, int64(v.Slots), int64(v.size), v.regions()
-	s.Detail = Stats{Scheme: v.Scheme, Packed: v.Packed, Partitions: int64(v.Partitions), CellBytes: v.cell.Width}
+	s.Detail = Stats{Scheme: v.Scheme, Packed: v.Packed, Compressed: v.compressed(), Partitions: int64(v.Partitions), CellBytes: v.cell.Width}
 	detail := &s.Detail
 	if err := v.check(v.directory, min(v.records, v.bodyEnd)); err != nil {
 		return err

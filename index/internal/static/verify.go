@@ -89,8 +89,11 @@ func (v *view) verifyRoutes(ctx context.Context) error {
 // verifyPacked checks what no answer depends on, once the buckets have passed.
 func (v *view) verifyPacked(ctx context.Context) error {
 	first, _ := v.extent(0)
-	if _, last := v.extent(v.Buckets - 1); first != v.records || last != v.bodyEnd {
+	if _, last := v.extent(v.Buckets - 1); first != v.records || last != v.overflow {
 		return errs.Corrupt(v.Path, "extents", v.buckets, v.resume-v.buckets, "they do not cover the records")
+	}
+	if !bytes.Equal(v.Data[v.tokens:v.shared], v.Data[v.overflow:v.bodyEnd]) {
+		return errs.Corrupt(v.Path, "tokens copy", v.overflow, v.bodyEnd-v.overflow, "it differs from the tokens")
 	}
 	for i := range v.Partitions + 1 {
 		at := v.packedPartitionAt(i)
@@ -103,12 +106,12 @@ func (v *view) verifyPacked(ctx context.Context) error {
 		if bucket%4096 == 0 && ctx.Err() != nil {
 			return ctx.Err()
 		}
-		if from, to := v.extent(bucket); from < to && to <= v.bodyEnd {
+		if from, to := v.extent(bucket); from < to && to <= v.overflow {
 			want.add(v.Data[from:to], from)
 		}
 	}
-	if want.pad(format.RoundUp(v.bodyEnd, blockSize) / blockSize); !bytes.HasPrefix(v.Data[v.resume:v.records], want.points) {
-		return errs.Corrupt(v.Path, "resume points", v.resume, v.records-v.resume, "they disagree with the records")
+	if want.pad(format.RoundUp(v.overflow, blockSize) / blockSize); !bytes.HasPrefix(v.Data[v.resume:v.tokens], want.points) {
+		return errs.Corrupt(v.Path, "resume points", v.resume, v.tokens-v.resume, "they disagree with the records")
 	}
 	return nil
 }

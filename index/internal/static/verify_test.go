@@ -5,14 +5,13 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hashidx/hashidx/index/internal/format"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 )
 
 // Checksums cannot catch a builder's mistake.
 func TestVerifyLooksBehindChecksums(t *testing.T) {
 	data := ReadFile(t, buildFile(t, Uniform(100), nil))
-	l, _ := newLayout(format.Decode[header]((*format.RawHeader)(data)))
+	l := layoutOf(data)
 	data[l.buckets+1]++
 	s, err := fromBytes(resealStatic(data), nil)
 	Must(t, err)
@@ -23,7 +22,7 @@ func TestVerifyLooksBehindChecksums(t *testing.T) {
 
 func TestVerifyChecksWhatLookupsDoNotNeed(t *testing.T) {
 	good := ReadFile(t, buildFile(t, Ragged(100, 1), nil))
-	l, _ := newLayout(format.Decode[header]((*format.RawHeader)(good)))
+	l := layoutOf(good)
 	for says, at := range map[string]uint64{
 		"disagrees with the extents": l.directory + 1,
 		"disagree with the records":  l.resume + resumeSize,

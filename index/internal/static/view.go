@@ -10,6 +10,7 @@ import (
 	"github.com/hashidx/hashidx/index/internal/errs"
 	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/mapped"
+	"github.com/hashidx/hashidx/index/internal/tokens"
 )
 
 // view is one static file, and what is known to be undamaged in it.
@@ -25,6 +26,7 @@ type view struct {
 	// A block's bit says that it is sound and that the next is too, so that one
 	// bit answers for a cell, a head or a short record that straddles them.
 	checkedBlocks bitset
+	checkedTokens atomic.Pointer[tokens.Table]
 	direct        direct
 	streak        streak
 

@@ -31,6 +31,8 @@ type Report struct {
 type static struct {
 	Scheme       index.Scheme `json:"scheme"`
 	Packed       bool         `json:"packed"`
+	Compressed   bool         `json:"compressed"`
+	SizeRatio    float64      `json:"size_ratio"`
 	BitsPerKey   float64      `json:"bits_per_key"`
 	CellBytes    int          `json:"cell_bytes"`
 	OverflowKeys int64        `json:"overflow_keys"`
@@ -67,7 +69,7 @@ func New(s index.Stats) *Report {
 		r.Regions = append(r.Regions, region(part))
 	}
 	if s := s.Static; s != nil {
-		r.static = &static{s.Scheme, s.Packed, s.BitsPerKey, s.CellBytes, s.OverflowKeys, countBins(s.BucketSizes, 0)}
+		r.static = &static{s.Scheme, s.Packed, s.Compressed, ratio(r.FileBytes, r.KeyBytes+r.ValueBytes), s.BitsPerKey, s.CellBytes, s.OverflowKeys, countBins(s.BucketSizes, 0)}
 	}
 	if t := s.Table; t != nil {
 		r.table = &table{
@@ -91,7 +93,9 @@ func (r *Report) String() string {
 	field("slots", "%s, load %.3f", output.Number(r.Slots), r.Load)
 	if r.static != nil {
 		field("scheme", "%s, %.2f bits a key", r.Scheme, r.BitsPerKey)
-		if r.Packed {
+		if r.Compressed {
+			field("records", "packed in their buckets, and compressed")
+		} else if r.Packed {
 			field("records", "packed in their buckets")
 		} else {
 			field("cells", "%s wide; %s in overflow", output.Size(int64(r.CellBytes)), output.Count(r.OverflowKeys, "record"))
@@ -104,7 +108,9 @@ func (r *Report) String() string {
 	}
 	field("data", "%s of keys, %s of values", output.Size(r.KeyBytes), output.Size(r.ValueBytes))
 	size := output.Size(r.FileBytes)
-	if r.Keys > 0 {
+	if r.static != nil && r.Compressed {
+		size += fmt.Sprintf(", %.2f of the size of the data", r.SizeRatio)
+	} else if r.Keys > 0 {
 		size += fmt.Sprintf(", %.1f bytes a key beyond the data", ratio(r.FileBytes-r.KeyBytes-r.ValueBytes, r.Keys))
 	}
 	field("file", "%s", size)
