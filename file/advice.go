@@ -11,6 +11,13 @@ const (
 	// synced. It asks for huge pages, which are quicker to fill and to read, but
 	// go to the disk whole however little has changed.
 	WillFill
+	// WillRead starts reading the pages from the disk, and does not wait for them.
+	WillRead
+	// WillSeek turns read-ahead off, so that a fault reads one page. Give it for a
+	// whole mapping.
+	WillSeek
+	// WillStay reads the pages in, as huge pages where it can.
+	WillStay
 )
 
 // Advise gives advice on the bytes from one offset to another.
@@ -20,3 +27,7 @@ func (m *Mapping) Advise(advice Advice, from, to int64) {
 		advise(advice, m.file.os, from, m.data[from:to])
 	}
 }
+
+// MemoryLimit returns how many bytes of memory the process may use, cached pages included:
+// the machine's, or less under a cgroup. It is [math.MaxInt64] if that is not known.
+func MemoryLimit() int64 { return memoryLimit() }

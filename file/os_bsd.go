@@ -4,6 +4,7 @@ package file
 
 import (
 	"errors"
+	"math"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -47,3 +48,12 @@ func (dir) checkReplaceable(string) error     { return nil }
 func attributesOf(Place) (attributes, error) { return nil, nil }
 func (attributes) copyTo(*os.File) error     { return nil }
 func setACL(*os.File, []byte) error          { return errors.ErrUnsupported }
+
+func memoryLimit() int64 {
+	for _, name := range [...]string{"hw.memsize", "hw.physmem64", "hw.physmem"} {
+		if n, err := unix.SysctlUint64(name); err == nil {
+			return int64(min(n, math.MaxInt64))
+		}
+	}
+	return math.MaxInt64
+}

@@ -88,11 +88,17 @@ func adviseHuge(memory []byte) {
 
 // advise ignores errors: old kernels lack some of these, and all are hints.
 func advise(advice Advice, f *os.File, offset int64, pages []byte) {
-	if advice == WillFill {
+	switch advice {
+	case WillFill:
 		cacheHuge(f, offset, len(pages))
-	}
-	if advice == WillFill || advice == WillWrite {
+		fallthrough
+	case WillWrite:
 		_ = unix.Madvise(pages, unix.MADV_POPULATE_WRITE)
+	case WillStay:
+		cacheHuge(f, offset, len(pages))
+		_ = unix.Madvise(pages, unix.MADV_POPULATE_READ)
+	default:
+		adviseReading(advice, pages)
 	}
 }
 

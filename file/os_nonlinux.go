@@ -15,4 +15,5 @@ func startSync(*os.File, int64, int64)          {}
 func addressLimit() (limit int64, limited bool) { return 0, false }
 func readBack(*os.File, []byte, int64) error    { return errors.ErrUnsupported }
 func adviseHuge([]byte)                         {}
-func advise(Advice, *os.File, int64, []byte)    {}
+
+func advise(advice Advice, _ *os.File, _ int64, pages []byte) { adviseReading(advice, pages) }

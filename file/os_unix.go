@@ -82,3 +82,12 @@ func firstLock(f *os.File) (l unix.Flock_t, err error) {
 	})
 	return l, err
 }
+
+func adviseReading(advice Advice, pages []byte) {
+	switch advice {
+	case WillRead, WillStay:
+		_ = unix.Madvise(pages, unix.MADV_WILLNEED) // a hint
+	case WillSeek:
+		_ = unix.Madvise(pages, unix.MADV_RANDOM) // likewise
+	}
+}

@@ -3,6 +3,7 @@ package file
 import (
 	"errors"
 	"io/fs"
+	"math"
 	"os"
 	"syscall"
 )
@@ -45,3 +46,6 @@ func lock(*os.File) error                           { return errors.ErrUnsupport
 func announce(*os.File) error                       { return errors.ErrUnsupported }
 func unlock(*os.File) error                         { return errors.ErrUnsupported }
 func announced(*os.File) (announcement, error)      { return silent, errors.ErrUnsupported }
+
+func adviseReading(Advice, []byte) {}
+func memoryLimit() int64           { return math.MaxInt64 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"os"
 	"strings"
 	"time"
@@ -202,3 +203,6 @@ func unlock(f *os.File) error {
 	_ = unlockByte(f, announceByte) // fails if never announced
 	return unlockByte(f, lockByte)
 }
+
+func adviseReading(Advice, []byte) {}
+func memoryLimit() int64           { return math.MaxInt64 }
