@@ -41,6 +41,9 @@ func goldenStatics() map[string]goldenStatic {
 func TestGoldenStaticFromBytes(t *testing.T) {
 	for name, g := range goldenStatics() {
 		data := GoldenFile(t, filepath.Join(goldenDir, name), func(path string) { buildAt(t, path, g.pairs, &g.opts) })
+		unmapped, err := FromReaderAt(bytes.NewReader(data), int64(len(data)), nil)
+		Must(t, err)
+		Expect(t, unmapped, g.pairs)
 		for shift := range 2 { // at an even address and an odd one
 			s, err := FromBytes(append(make([]byte, shift, len(data)+1), data...)[shift:], nil)
 			Must(t, err)

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/hashidx/hashidx/index/internal/format"
+	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/static"
 	"github.com/hashidx/hashidx/index/internal/table"
 )
@@ -57,6 +58,20 @@ const (
 	DuplicateLast  DuplicatePolicy = "last"
 )
 
+// Access says how the pages of a mapped file come into memory. It changes speed only.
+type Access int
+
+const (
+	// AccessAuto is AccessRandom for a file of over three quarters of the memory that the
+	// process may use, its cgroup's limit included. A smaller one is left to the system,
+	// which reads far ahead of each lookup and so soon has it all.
+	AccessAuto Access = iota
+	// AccessRandom reads only the pages that a lookup needs. Scans still read ahead.
+	AccessRandom
+	// AccessPreload reads the whole file when it is opened.
+	AccessPreload
+)
+
 // Options configure a handle. A nil *Options and the zero value both mean the
 // defaults.
 type Options struct {
@@ -79,6 +94,12 @@ type Options struct {
 	// SkipChecksums makes lookups trust the file: damage may then give a wrong
 	// answer, though never a panic.
 	SkipChecksums bool
+
+	// Access says how a mapped file comes into memory. The default is [AccessAuto].
+	Access Access
+	// CacheBytes bounds what [FromReaderAt] keeps of the file. The default is 64 MiB and
+	// the least is 64 KiB.
+	CacheBytes int64
 }
 
 // BuildOptions configure a [Builder]. A nil *BuildOptions and the zero value
@@ -116,15 +137,25 @@ type BuildOptions struct {
 const (
 	defaultMemory = 256 << 20
 	minMemory     = 1 << 20
+	defaultCache  = 64 << 20
+	minCache      = 64 << 10
 )
 
 // resolve returns a checked copy of o with the defaults filled in.
 func (o *Options) resolve() (Options, error) {
 	r := *cmp.Or(o, &Options{})
+	switch r.CacheBytes = cmp.Or(r.CacheBytes, defaultCache); {
+	case r.Access < AccessAuto || r.Access > AccessPreload:
+		return r, fmt.Errorf("unknown access %d", r.Access)
+	case r.CacheBytes < minCache:
+		return r, fmt.Errorf("a cache of %d bytes is below the least, 64 KiB", r.CacheBytes)
+	}
 	return r, cmp.Or(checkCapacity(r.Capacity), choose("hash", &r.Hash, families))
 }
 
-func (o *Options) forStatic() static.Options { return static.Options{SkipChecksums: o.SkipChecksums} }
+func (o *Options) forStatic() static.Options {
+	return static.Options{SkipChecksums: o.SkipChecksums, Access: mapped.Access(o.Access), CacheBytes: uint64(o.CacheBytes)}
+}
 
 func (o *Options) forTable() table.Options {
 	return table.Options{

@@ -2,6 +2,8 @@ package index
 
 import (
 	"context"
+	"errors"
+	"io"
 	"iter"
 
 	"github.com/hashidx/hashidx/index/internal/format"
@@ -33,6 +35,24 @@ func FromBytes(data []byte, opts *Options) (*Static, error) {
 	}
 	s := new(Static)
 	return opened(s, s.inner.OpenBytes(data, o.forStatic()))
+}
+
+// FromReaderAt opens a static index of the given size that is read through r, as lookups
+// need it, into a cache of Options.CacheBytes. r must allow parallel calls, as
+// [io.ReaderAt] says, and its bytes must not change. Close does not close it.
+//
+// Every block is checked each time that it is read, whatever the options say. An error
+// from r comes back as itself, and the next call tries again.
+func FromReaderAt(r io.ReaderAt, size int64, opts *Options) (*Static, error) {
+	o, err := opts.resolve()
+	if err != nil {
+		return nil, err
+	}
+	if r == nil || size < 0 {
+		return nil, errors.New("FromReaderAt needs a reader, and a size that is not negative")
+	}
+	s := new(Static)
+	return opened(s, s.inner.OpenReaderAt(r, size, o.forStatic()))
 }
 
 // Reload moves the handle to the file that is now at its path, if that is a new

@@ -73,10 +73,11 @@ func PutPointer(cell []byte, offset uint64) {
 // IsPointer reports whether the record of a cell is in the overflow area.
 func (l *Layout) IsPointer(cell []byte) bool { return !l.bare && cell[0] == PointerTag }
 
-// Pointer returns the offset that a pointer holds. It reads nine bytes whatever
-// the width, so the cell's capacity must reach that far.
+// Pointer returns the offset that a pointer holds.
 func Pointer(cell []byte) uint64 {
-	return binary.LittleEndian.Uint64(cell[1:9]) & (1<<uint(8*(len(cell)-1)) - 1)
+	var b [8]byte
+	copy(b[:], cell[1:])
+	return binary.LittleEndian.Uint64(b[:])
 }
 
 // Record returns the record that lies in a cell, or false if its lengths are
@@ -107,14 +108,25 @@ func (l *Layout) AppendOverflow(area, key, value []byte) []byte {
 	return append(append(area, key...), value...)
 }
 
+// OverflowSize returns the size of the overflow record that starts with b, or 0 if its
+// lengths are impossible.
+func (l *Layout) OverflowSize(b []byte) uint64 {
+	k, at := length(b, 0, l.KeyLen)
+	v, at := length(b, at, l.ValueLen)
+	if k >= 1<<16 || v > 1<<30 {
+		return 0
+	}
+	return uint64(at) + k + v
+}
+
 // Overflow returns the record at the start of rest and the bytes it takes, or a
 // size of 0 if its lengths are impossible.
 func (l *Layout) Overflow(rest []byte) (key, value []byte, size int) {
-	k, at := length(rest, 0, l.KeyLen)
-	v, at := length(rest, at, l.ValueLen)
-	if k >= 1<<16 || v > 1<<30 || k+v > uint64(len(rest)-at) {
+	if whole := l.OverflowSize(rest); whole == 0 || whole > uint64(len(rest)) {
 		return nil, nil, 0
 	}
+	k, at := length(rest, 0, l.KeyLen)
+	v, at := length(rest, at, l.ValueLen)
 	mid := at + int(k)
 	size = mid + int(v)
 	return rest[at:mid:mid], rest[mid:size:size], size

@@ -18,6 +18,7 @@ var (
 	ErrReadOnly     = errors.New("table is open read-only")
 	ErrDuplicateKey = errors.New("duplicate key")
 	ErrTooLarge     = errors.New("too large")
+	ErrChanged      = errors.New("the file was replaced while open")
 )
 
 // Damage locates what is wrong in a file. It matches ErrCorrupt.

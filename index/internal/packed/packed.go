@@ -46,19 +46,23 @@ func (s Slot) Reach() uint64 { return uint64(8 * (s%16 + 1) * (s%16 + 1)) }
 // Head is the start of a bucket.
 type Head []byte
 
+// HeadSize returns the size of the head that starts with b, or 0 if there can be none.
+func HeadSize(b []byte) uint64 {
+	switch {
+	case len(b) < 2 || b[0] == 0:
+		return 0
+	case b[1] >= wide:
+		return 2 + 8*uint64(b[0])
+	}
+	return 2 + 2*uint64(b[0])
+}
+
 // HeadOf returns the head of a bucket, or nil if there can be none.
 func HeadOf(bucket []byte) Head {
-	if len(bucket) < 2 {
-		return nil
+	if size := HeadSize(bucket); size-1 < uint64(len(bucket)) {
+		return bucket[:size]
 	}
-	size := 2 + 2*int(bucket[0])
-	if bucket[1] >= wide {
-		size = 2 + 8*int(bucket[0])
-	}
-	if size == 2 || size > len(bucket) {
-		return nil
-	}
-	return bucket[:size]
+	return nil
 }
 
 // Slots returns the number of slots.
@@ -88,8 +92,18 @@ func (h Head) Keys() (n int) {
 	return n
 }
 
+// RecordSize returns the size of the record that starts with b, or 0 if its lengths are
+// impossible. Compression may add a byte to each limit.
+func RecordSize(b []byte) uint64 {
+	k, v, at := varint.Pair(b)
+	if at == 0 || k > 1<<16 || v > 1<<30+1 {
+		return 0
+	}
+	return uint64(at) + k + v
+}
+
 // Record returns the record at the start of b and the bytes that it takes, or a
-// size of 0 if its lengths are impossible. Compression may add a byte to each limit.
+// size of 0 if its lengths are impossible.
 func Record(b []byte) (key, value []byte, size int) {
 	var k, v uint64
 	var at int
@@ -97,9 +111,11 @@ func Record(b []byte) (key, value []byte, size int) {
 		k, v, at = varint.Short(binary.LittleEndian.Uint32(b))
 	}
 	if at == 0 || k|v >= varint.ShortLimit {
-		k, v, at = varint.Pair(b)
+		if k, v, at = varint.Pair(b); RecordSize(b) == 0 {
+			return nil, nil, 0
+		}
 	}
-	if at == 0 || k > 1<<16 || v > 1<<30+1 || k+v > uint64(len(b)-at) {
+	if k+v > uint64(len(b)-at) {
 		return nil, nil, 0
 	}
 	mid := at + int(k)

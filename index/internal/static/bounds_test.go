@@ -178,7 +178,8 @@ func TestPackedBounds(t *testing.T) {
 func TestQuickKeys(t *testing.T) {
 	CheckQuickKeys(t, quick.Unsure, func(key, value string) ([]byte, func([]byte) int) {
 		v := craft(t, among(key, value), func(*layout, []byte) []byte { return nil }).current.Load()
-		slot := v.slot(v.route([]byte(key), v.hasher.Sum([]byte(key))))
-		return v.Data, func(key []byte) int { return SizeOf(v.quickValue(nil, key, slot)) }
+		r, err := v.route([]byte(key), v.hasher.Sum([]byte(key)))
+		Must(t, err)
+		return v.Data, func(key []byte) int { return SizeOf(v.quickValue(nil, key, r.slot)) }
 	})
 }

@@ -97,7 +97,7 @@ func TestCrowdedBucketIsRedrawn(t *testing.T) {
 		r := openReader(t, buildFile(t, want, opts))
 		Expect(t, r, want)
 		v := r.current.Load()
-		if v.Packed != (opts.FormatVersion == 2) || v.Packed && v.Data[v.directory] == 0 || !v.Packed && v.partition(0).draw() == 0 {
+		if v.Packed != (opts.FormatVersion == 2) || v.Packed && v.Data[v.directory] == 0 || !v.Packed && (*partition)(v.Data[v.directory:]).draw() == 0 {
 			t.Errorf("it did not redraw; packed: %v", v.Packed)
 		}
 	})

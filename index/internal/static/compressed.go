@@ -23,10 +23,11 @@ func (v *view) table() (tokens.Table, error) {
 	if table := v.checkedTokens.Load(); table != nil {
 		return *table, nil
 	}
-	if err := v.check(v.tokens, v.shared); err != nil {
+	b, err := v.bytes(v.tokens, v.shared-v.tokens)
+	if err = cmp.Or(err, v.check(v.tokens, v.shared)); err != nil {
 		return nil, err
 	}
-	table := tokens.Table(v.Data[v.tokens:v.shared])
+	table := tokens.Table(b)
 	v.checkedTokens.Store(&table)
 	return table, nil
 }
@@ -57,17 +58,19 @@ func (v *view) unshare(field []byte) ([]byte, error) {
 	if !ok {
 		return field, nil
 	}
-	end := v.shared + v.SharedBytes
-	at := v.shared + min(offset, v.SharedBytes)
-	size, n := binary.Uvarint(v.Data[at:end])
-	if n <= 0 || size > end-at-uint64(n) {
-		return nil, cmp.Or(v.check(at, min(at+1, end)), v.errUndecodable())
+	b, err := v.item(v.shared+min(offset, v.SharedBytes), v.shared+v.SharedBytes, sharedSize)
+	if b == nil {
+		return nil, cmp.Or(err, v.errUndecodable())
 	}
-	from := at + uint64(n)
-	if size < blockSize/2 && v.checkedBlocks.has(at/blockSize) {
-		return v.Data[from:][:size], nil
+	_, n := binary.Uvarint(b)
+	return b[max(n, 0):], nil
+}
+
+func sharedSize(start []byte) uint64 {
+	if size, n := binary.Uvarint(start); n > 0 && size <= maxValueSize+1 {
+		return uint64(n) + size
 	}
-	return v.Data[from:][:size], v.check(at, from+size)
+	return 0
 }
 
 // decode is like [tokens.Table.Decode], for a stored value.

@@ -58,6 +58,9 @@ func FuzzStatic(f *testing.F) {
 				Must(t, errors.Join(r.Verify(Background), r.Close()))
 			}
 		}
+		if unmapped := new(Index); unmapped.OpenReaderAt(bytes.NewReader(data), int64(len(data)), Options{CacheBytes: 64 << 10}) == nil {
+			Exercise(unmapped, keys)
+		}
 		s, err := fromBytes(data, nil)
 		if err != nil {
 			return

@@ -20,6 +20,11 @@ type many struct {
 }
 
 func (v *view) getMany(keys [][]byte, fn func(int, []byte) error) (err error) {
+	if c, ok := v.source.(*cache); ok {
+		return v.getManyInRounds(keys, int(min(max(c.budget/longestRehearsed, 1), 1024)), fn)
+	} else if v.source != nil {
+		return v.getManyInRounds(keys, 256, fn)
+	}
 	m := many{view: v, keys: keys, buf: v.borrow()}
 	defer m.buf.release()
 	for base := 0; base < len(keys)+2*quick.GroupSize && err == nil; base += quick.GroupSize {
@@ -78,7 +83,8 @@ func (m *many) fetchCells(base int, filtered bool) {
 		if p, bucket := v.quickBucket(h); v.direct.inCells && bucket < v.Buckets {
 			slot = v.direct.slot(h, p, bucket)
 		} else {
-			slot = v.slot(v.route(m.keys[i], h))
+			r, _ := v.route(m.keys[i], h) // a mapping has no read errors
+			slot = r.slot
 		}
 		m.from[i%quick.RingSize], lines[n], lines[n+1] = slot, v.records+slot*width, v.records+slot*width+width-1
 		n += 2
@@ -91,9 +97,8 @@ func (m *many) fetchOverflow(base int) {
 	var lines [2 * quick.GroupSize]uint64
 	n := 0
 	for i, end := quick.Group(base, len(m.keys)); i < end; i++ {
-		if slot := m.from[i%quick.RingSize]; slot < v.Slots && v.Data[v.records+slot*uint64(v.cell.Width)] == cell.PointerTag {
-			_, c := v.cellAt(slot)
-			at := v.overflow + cell.Pointer(c)
+		if slot := m.from[i%quick.RingSize]; slot < v.Slots && v.Data[v.cellAt(slot)] == cell.PointerTag {
+			at := v.overflow + cell.Pointer(v.Data[v.cellAt(slot):][:v.cell.Width])
 			lines[n], lines[n+1] = at, at+64
 			n += 2
 		}
@@ -148,9 +153,7 @@ func (m *many) fetchHeads(base int, filtered bool) {
 	for i, end := quick.Group(base, len(m.keys)); i < end; i++ {
 		var from, to uint64
 		if h := m.hashes[i%quick.RingSize]; !filtered || !v.turnsAway(h) {
-			if bucket := v.likelyBucket(h); v.direct.checked(v.extentAt(bucket)) {
-				from, to = v.extent(bucket)
-			}
+			from, to = v.quickExtent(v.likelyBucket(h))
 			starts[n%quick.GroupSize], ends[n%quick.GroupSize] = from, from+usualHead
 			n++
 		}
@@ -167,8 +170,8 @@ const usualHead = 24
 // follows, or to nothing if the way there is not known to be sound.
 func (m *many) fetchRecord(i uint) {
 	from, to := m.from[i%quick.RingSize], m.to[i%quick.RingSize]
-	slot := m.packedSlot(from, to, m.hashes[i%quick.RingSize])
-	if slot == 0 || !m.direct.checked(from) {
+	slot := m.quickSlot(from, to, m.hashes[i%quick.RingSize])
+	if slot == 0 {
 		m.to[i%quick.RingSize] = 0
 		return
 	}
@@ -185,18 +188,14 @@ func (m *many) answerPacked(base int, fn func(int, []byte) error) (err error) {
 		if i+quick.RecordLead < uint(len(m.keys)) {
 			m.fetchRecord(i + quick.RecordLead)
 		}
-		if at, to := m.from[i%quick.RingSize], m.to[i%quick.RingSize]; at < to {
-			key, value, _, damage := v.packedRecord(at, to)
-			if damage == nil && !v.compressed() && string(key) == string(m.keys[i]) && !v.changed() {
-				err = fn(int(i), slices.Clip(value)) // as below, without the calls
-				continue
-			}
-			if same, _ := v.holdsKey(key, m.keys[i]); same && damage == nil {
-				err = m.deliver(i, value, fn)
-				continue
-			}
+		switch value := v.quickRecord(m.from[i%quick.RingSize], m.to[i%quick.RingSize], m.keys[i]); {
+		case value == nil:
+			err = m.answer(i, fn)
+		case v.compressed() || v.changed():
+			err = m.deliver(i, value, fn)
+		default: // the same, without the calls
+			err = fn(int(i), slices.Clip(value))
 		}
-		err = m.answer(i, fn)
 	}
 	return err
 }

@@ -8,6 +8,7 @@ package static
 import (
 	"context"
 	"errors"
+	"io"
 	"runtime/debug"
 	"sync/atomic"
 
@@ -21,6 +22,8 @@ import (
 // Options configure an Index.
 type Options struct {
 	SkipChecksums bool
+	Access        mapped.Access
+	CacheBytes    uint64
 }
 
 // Index is an open static index, as package index describes it. The zero Index is closed.
@@ -55,6 +58,16 @@ func (s *Index) OpenBytes(data []byte, opts Options) error {
 	return err
 }
 
+// OpenReaderAt reads from r as needed. If that is a Reopener, Reload works.
+func (s *Index) OpenReaderAt(r io.ReaderAt, size int64, opts Options) error {
+	v, err := readView(r, size, opts)
+	if err == nil {
+		s.opts = opts
+		s.current.Store(v)
+	}
+	return err
+}
+
 // pin returns the current view, or nil if the handle is closed.
 func (s *Index) pin() (*view, *pin.Pin) {
 	for {
@@ -83,9 +96,6 @@ func (s *Index) use(fn func(v *view) error) (err error) {
 
 // Reload moves to the file that is now at the path, if that is new and passes Verify.
 func (s *Index) Reload(ctx context.Context) (changed bool, err error) {
-	if s.place.Name() == "" {
-		return false, errors.New("an index from FromBytes has no file to reload")
-	}
 	for {
 		old, p := s.pin()
 		if old == nil {
@@ -112,6 +122,9 @@ func (s *Index) Reload(ctx context.Context) (changed bool, err error) {
 // successor returns a verified view of the file at the path, or nil if old is
 // still that file.
 func (s *Index) successor(ctx context.Context, old *view) (*view, error) {
+	if old.file == nil {
+		return s.reopen(ctx, old)
+	}
 	f, _, err := format.Open(s.place.Open, s.place.Name(), format.Static, Size)
 	if err != nil {
 		return nil, err
@@ -123,10 +136,27 @@ func (s *Index) successor(ctx context.Context, old *view) (*view, error) {
 	if f.Same(old.file) && v.header == old.header {
 		return nil, v.free()
 	}
-	if err := v.Guarded(func() error { return v.verify(ctx) }); err != nil {
+	if err := v.verify(ctx); err != nil {
 		return nil, errors.Join(err, v.free())
 	}
 	return v, nil
+}
+
+// reopen is successor for a file that is not mapped. To verify it would be to fetch it
+// all, so its blocks are checked only as they are read.
+func (s *Index) reopen(ctx context.Context, old *view) (*view, error) {
+	var r Reopener
+	if old.reader != nil {
+		r, _ = old.reader.ReaderAt.(Reopener)
+	}
+	if r == nil {
+		return nil, errors.New("an index from FromBytes or FromReaderAt has no file to reload")
+	}
+	next, size, err := r.Reopen(ctx)
+	if err != nil || next == r {
+		return nil, err
+	}
+	return readView(next, size, s.opts)
 }
 
 // Close frees the file once the calls under way have ended.

@@ -56,7 +56,7 @@ func TestDamagedRouteDoesNotLeadIntoAValue(t *testing.T) {
 	s, err := fromBytes(good, nil)
 	Must(t, err)
 	v := s.current.Load()
-	h, bucket := v.packedRoute([]byte(key), v.hasher.Sum([]byte(key)))
+	h, bucket, _ := v.packedRoute([]byte(key), v.hasher.Sum([]byte(key)))
 	from, _, head, err := v.bucket(bucket)
 	Must(t, err)
 	next := format.RoundUp(from+1, blockSize)

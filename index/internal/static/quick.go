@@ -82,14 +82,20 @@ func (v *view) quickGet(dst, key []byte) (n int) {
 
 // quickFind ends a quick lookup of any record that is not plainly in a cell.
 func (v *view) quickFind(dst, key []byte, h uint64) int {
+	if v.reader != nil || v.source != nil && v.compressed() {
+		return quick.Unsure // a source needs a pin
+	}
 	var value []byte
-	var found bool
 	var err error
 	if v.Packed {
-		v.prefetchBucket(h)
-		value, found, err = v.findPacked(key, h)
-	} else {
-		value, found, err = v.findInCells(key, h)
+		value = v.quickPacked(key, h)
+	}
+	found := value != nil
+	if !found {
+		if v.source != nil {
+			return quick.Unsure
+		}
+		value, found, err = v.findPastFilter(key, h)
 	}
 	size := len(value)
 	if room := dst[len(dst):cap(dst)]; found && v.compressed() {

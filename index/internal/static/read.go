@@ -67,11 +67,16 @@ func (s *Index) View(key []byte, fn func(value []byte) error) (found bool, err e
 		return false, errs.ErrClosed
 	}
 	defer v.Leave(p, debug.SetPanicOnFault(true), &err)
+	var value []byte
 	h := v.hasher.Sum(key)
-	if v.Packed && v.passes(h) {
-		v.prefetchBucket(h)
+	if v.Packed && v.source == nil && (v.streak.hits.Load() || !v.turnsAway(h)) {
+		value = v.quickPacked(key, h)
 	}
-	value, found, err := v.find(key, h)
+	if found = value != nil; !found {
+		if value, found, err = v.find(key, h); !found {
+			v.streak.missed()
+		}
+	}
 	var buf *buffer
 	if found && fn != nil {
 		buf = v.borrow()
@@ -98,6 +103,7 @@ func (s *Index) All() iter.Seq2[mapped.Entry, error] {
 			return
 		}
 		defer v.Pins.Release(p)
+		v = v.forScan()
 		v.Entries(v.scan(new(place)), yield)
 	}
 }
@@ -112,7 +118,7 @@ func (s *Index) Len() int {
 
 // Stats implements index.Reader.
 func (s *Index) Stats() (stats report.Stats[Stats], err error) {
-	err = s.use(func(v *view) error { return v.stats(&stats) })
+	err = s.use(func(v *view) error { v = v.forScan(); return v.Guarded(func() error { return v.stats(&stats) }) })
 	return stats, err
 }
 

@@ -1,6 +1,7 @@
 package static
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"slices"
@@ -47,7 +48,7 @@ func Salvage(ctx context.Context, src mapped.View, result *report.Salvage, build
 
 // survey finds which blocks are sound.
 func (s *salvager) survey(ctx context.Context) error {
-	if _, err := s.readLayout(); err != nil {
+	if _, err := s.readLayout(bytes.NewReader(s.Data), uint64(len(s.Data))); err != nil {
 		return err
 	}
 	size := uint64(len(s.Data))
@@ -125,8 +126,7 @@ func (s *salvager) copyCells(ctx context.Context) error {
 
 func (s *salvager) copyCell(c []byte) error {
 	if s.cell.IsPointer(c) {
-		var padded [9]byte // Pointer reads past a narrow cell, where the file may end
-		return s.copyOverflow(cell.Pointer(padded[:copy(padded[:], c)]))
+		return s.copyOverflow(cell.Pointer(c))
 	}
 	if key, value, ok := s.cell.Record(c); ok {
 		return s.keep(key, value)
@@ -212,7 +212,8 @@ func (s *salvager) decoder() func(key, value []byte) error {
 		}
 	}
 	s.checkedTokens.Store(&table)
-	s.checkedBlocks, s.sums = newBitset(s.size/blockSize+1, false), s.soundChecksums(new(errs.Findings)) // for the shared values
+	s.checkedBlocks = newBitset(s.size/blockSize+1, false)                // for the shared values
+	s.sums, _ = s.soundChecksums(uint64(len(s.Data)), new(errs.Findings)) // a mapping has no read errors
 	var buf []byte
 	return func(key, value []byte) error {
 		e := mapped.Entry{Key: key, Value: value}

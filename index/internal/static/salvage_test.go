@@ -33,19 +33,18 @@ func extents(t *testing.T, path string, p Pairs) map[string]report.Region {
 		var at, size uint64
 		v := r.current.Load()
 		if h := v.hasher.Sum([]byte(key)); v.Packed {
-			h, bucket := v.packedRoute([]byte(key), h)
-			from, to := v.extent(bucket)
-			at = from + v.packedSlot(from, to, h).Offset()
-			_, _, end, err := v.packedRecord(at, to)
+			p, to, err := v.packedPlace([]byte(key), h)
 			Must(t, err)
-			size = end - at
+			_, _, end, err := v.packedRecord(p.at, to)
+			Must(t, err)
+			at, size = p.at, end-p.at
 		} else {
-			var c []byte
-			at, c = v.cellAt(v.slot(v.route([]byte(key), v.hasher.Sum([]byte(key)))))
-			if size = uint64(len(c)); v.cell.IsPointer(c) {
-				_, _, next, err := v.overflowRecord(cell.Pointer(c))
-				Must(t, err)
-				at, size = v.overflow+cell.Pointer(c), next-cell.Pointer(c)
+			route, err := v.route([]byte(key), h)
+			Must(t, err)
+			at, size = v.cellAt(route.slot), uint64(v.cell.Width)
+			if c := v.Data[at:][:size]; v.cell.IsPointer(c) {
+				at = v.overflow + cell.Pointer(c)
+				size = v.cell.OverflowSize(v.Data[at:])
 			}
 		}
 		where[key] = report.Region{Offset: int64(at), Bytes: int64(size)}

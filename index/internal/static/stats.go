@@ -2,7 +2,10 @@ package static
 
 import (
 	"cmp"
+	"fmt"
+	"math"
 
+	"github.com/hashidx/hashidx/index/internal/errs"
 	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/report"
 )
@@ -24,6 +27,9 @@ func (v *view) stats(s *report.Stats[Stats]) error {
 	if err := v.check(v.directory, min(v.records, v.bodyEnd)); err != nil {
 		return err
 	}
+	if v.reader != nil && v.Buckets > math.MaxInt32 { // a false size could ask for any amount
+		return errs.Named(v.Path, fmt.Errorf("%w: %d buckets to count in a file that is not mapped", errs.ErrTooLarge, v.Buckets))
+	}
 	var p place
 	var e mapped.Entry
 	sizes := make([]uint8, v.Buckets) // bounded by the file, which has a byte for each
@@ -35,10 +41,13 @@ func (v *view) stats(s *report.Stats[Stats]) error {
 			break
 		}
 		if s.AddRecord(e.Key, e.Value); !v.Packed {
-			if _, c := v.cellAt(p.slot); v.cell.IsPointer(c) {
+			r, err := v.route(e.Key, v.hasher.Sum(e.Key))
+			if err != nil {
+				return err
+			}
+			if p.bucket = r.bucket; p.outside {
 				detail.OverflowKeys++
 			}
-			p.bucket = v.route(e.Key, v.hasher.Sum(e.Key)).bucket
 		}
 		if p.bucket < v.Buckets {
 			sizes[p.bucket]++
@@ -54,14 +63,11 @@ func (v *view) bucketStats(detail *Stats, sizes []uint8, keys int64) error {
 		if detail.BucketSizes = report.Tally(detail.BucketSizes, int(size)); size == 0 {
 			continue
 		}
-		pilot := v.Data[v.buckets+uint64(b)*v.bucketSize]
-		if v.Packed {
-			_, _, head, err := v.bucket(uint64(b))
-			if head == nil {
-				return cmp.Or(err, v.errChanged())
-			}
-			pilot, hashBytes = head.Pilot(), hashBytes+uint64(len(head))
+		pilot, headSize, err := v.pilotOf(uint64(b))
+		if err != nil {
+			return err
 		}
+		hashBytes += uint64(headSize)
 		draws += float64(pilot) + 1
 		occupied++
 	}
@@ -69,4 +75,20 @@ func (v *view) bucketStats(detail *Stats, sizes []uint8, keys int64) error {
 		detail.MeanDraws, detail.BitsPerKey = draws/occupied, 8*float64(hashBytes)/float64(keys)
 	}
 	return nil
+}
+
+// pilotOf takes a bucket that has keys.
+func (v *view) pilotOf(bucket uint64) (pilot uint8, headSize int, err error) {
+	if v.Packed {
+		_, _, head, err := v.bucket(bucket)
+		if head == nil {
+			return 0, 0, cmp.Or(err, v.errChanged())
+		}
+		return head.Pilot(), len(head), nil
+	}
+	b, err := v.bytes(v.buckets+bucket*v.bucketSize, 1)
+	if err != nil {
+		return 0, 0, err
+	}
+	return b[0], 0, nil
 }

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 
 	"github.com/hashidx/hashidx/index/internal/errs"
@@ -14,49 +15,80 @@ import (
 
 // verify checks the file afresh, whatever reads have checked or skipped.
 func (v *view) verify(ctx context.Context) error {
+	v = v.forScan()
+	return v.Guarded(func() error {
+		err := v.verifyChecksums(ctx)
+		if err == nil { // or what follows would only repeat it
+			err = v.verifyRoutes(ctx)
+		}
+		if err == nil && v.Packed {
+			err = v.verifyPacked(ctx)
+		}
+		return err
+	})
+}
+
+func (v *view) verifyChecksums(ctx context.Context) error {
 	var found errs.Findings
+	if v.reader != nil {
+		if err := v.checkSameFile(); err != nil {
+			return err
+		}
+	}
 	want := format.Encode(v.header)
 	for _, at := range [...]uint64{0, v.size - format.HeaderSize} {
-		if !bytes.Equal(v.Data[at:at+format.HeaderSize], want[:]) {
+		if got, err := v.raw(at, at+format.HeaderSize); err != nil {
+			return err
+		} else if !bytes.Equal(got, want[:]) {
 			found.Add(errs.Corrupt(v.Path, v.nameRange(at, at+1), at, format.HeaderSize, "it differs from the header that was opened"))
 		}
 	}
-	sums := v.soundChecksums(&found)
-	for block, end := v.blocks(); block < end; block++ {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		if !found.Add(v.checkBlock(block, sums)) {
-			break
+	sums, err := v.soundChecksums(v.size, &found)
+	for first, end := v.blocks(); first < end && err == nil && !found.Full(); first += longestRead / blockSize {
+		if err = ctx.Err(); err == nil {
+			err = v.verifyBlocks(first, min(first+longestRead/blockSize, end), sums, &found)
 		}
 	}
-	if len(found) > 0 {
-		return found.Err() // what follows would only repeat these
+	if err = cmp.Or(err, found.Err()); err != nil || v.source != nil {
+		return err
 	}
 	for block, end := v.blocks(); block < end; block++ {
 		v.checkedBlocks.set(block)
 	}
-	if err := v.verifyRoutes(ctx); err != nil || !v.Packed {
-		return err
-	}
-	return v.verifyPacked(ctx)
+	return nil
 }
 
-// soundChecksums returns the copy of the checksums that is intact, if one is,
-// and notes those that are not.
-func (v *view) soundChecksums(found *errs.Findings) []byte {
-	sound := v.Data[format.HeaderSize:v.directory]
+func (v *view) verifyBlocks(first, end uint64, sums []byte, found *errs.Findings) error {
+	start, _ := v.blockRange(first)
+	_, stop := v.blockRange(end - 1)
+	data, err := v.raw(start, stop)
+	for block := first; block < end && err == nil; block++ {
+		from, to := v.blockRange(block)
+		found.Add(v.checkBytes(block, data[from-start:to-start], sums[v.sumOffset(block):]))
+	}
+	return err
+}
+
+// soundChecksums returns the copy of the checksums that is intact, if a file of the
+// given size has one, and otherwise the first. It notes those that are not.
+func (v *view) soundChecksums(size uint64, found *errs.Findings) (sound []byte, err error) {
 	for _, at := range [...]uint64{v.bodyEnd, format.HeaderSize} {
-		if at+v.sumBytes > uint64(len(v.Data)) {
+		if at+v.sumBytes > size {
 			continue
 		}
-		if sums := v.Data[at : at+v.sumBytes]; format.Checksum(sums) == v.ChecksumsCRC {
-			sound = sums
-		} else {
+		sums, err := v.raw(at, at+v.sumBytes)
+		if err != nil {
+			return nil, err
+		}
+		intact := format.Checksum(sums) == v.ChecksumsCRC
+		if !intact {
 			found.Add(errs.Corrupt(v.Path, v.nameRange(at, at+1), at, v.sumBytes, "checksum mismatch"))
 		}
+		if intact || at == format.HeaderSize && sound == nil {
+			sound = sums
+		}
 	}
-	return sound
+	return sound, nil
 }
 
 // verifyRoutes checks that each key reaches its own slot.
@@ -70,11 +102,17 @@ func (v *view) verifyRoutes(ctx context.Context) error {
 			return ctx.Err()
 		}
 		more, err := next(&e)
-		if !more {
+		reached := false
+		if more && err == nil {
+			reached, err = v.reaches(e.Key, p)
+		}
+		if err != nil && !errors.Is(err, errs.ErrCorrupt) {
+			return err // from a read
+		} else if !more {
 			found.Add(err)
 			break
 		}
-		if err == nil && !v.reaches(e.Key, p) {
+		if err == nil && !reached {
 			err = errs.Corrupt(v.Path, v.nameRange(p.at, p.at+1), p.at, uint64(cmp.Or(v.cell.Width, len(e.Key)+len(e.Value)+2)),
 				fmt.Sprintf("key %.60q does not reach its slot", e.Key))
 		}
@@ -88,30 +126,48 @@ func (v *view) verifyRoutes(ctx context.Context) error {
 
 // verifyPacked checks what no answer depends on, once the buckets have passed.
 func (v *view) verifyPacked(ctx context.Context) error {
-	first, _ := v.extent(0)
-	if _, last := v.extent(v.Buckets - 1); first != v.records || last != v.overflow {
-		return errs.Corrupt(v.Path, "extents", v.buckets, v.resume-v.buckets, "they do not cover the records")
-	}
-	if !bytes.Equal(v.Data[v.tokens:v.shared], v.Data[v.overflow:v.bodyEnd]) {
-		return errs.Corrupt(v.Path, "tokens copy", v.overflow, v.bodyEnd-v.overflow, "it differs from the tokens")
-	}
-	for i := range v.Partitions + 1 {
-		at := v.packedPartitionAt(i)
-		if from, _ := v.extent(i * uint64(v.partitionBuckets)); v.records+binary.LittleEndian.Uint64(v.Data[at:])>>8 != from {
-			return errs.Corrupt(v.Path, "directory", at, packedPartitionSize, "it disagrees with the extents")
-		}
-	}
-	want := resumePoints{block: v.records / blockSize}
+	want, end := resumePoints{block: v.records / blockSize}, v.records
 	for bucket := range v.Buckets {
-		if bucket%4096 == 0 && ctx.Err() != nil {
-			return ctx.Err()
+		from, to, err := v.extent(bucket)
+		if bucket%uint64(v.partitionBuckets) == 0 && err == nil {
+			err = cmp.Or(ctx.Err(), v.verifyPartition(bucket/uint64(v.partitionBuckets), from))
 		}
-		if from, to := v.extent(bucket); from < to && to <= v.overflow {
-			want.add(v.Data[from:to], from)
+		var b []byte
+		if err == nil && from < to {
+			b, err = v.bytes(from, to-from)
 		}
+		if err != nil || from != end {
+			return cmp.Or(err, v.errUncovered())
+		}
+		want.add(b, from)
+		end = to
 	}
-	if want.pad(format.RoundUp(v.overflow, blockSize) / blockSize); !bytes.HasPrefix(v.Data[v.resume:v.tokens], want.points) {
-		return errs.Corrupt(v.Path, "resume points", v.resume, v.tokens-v.resume, "they disagree with the records")
+	if end != v.overflow {
+		return v.errUncovered()
 	}
-	return nil
+	want.pad(format.RoundUp(v.overflow, blockSize) / blockSize)
+	err := cmp.Or(v.verifyPartition(v.Partitions, end), v.verifyEqual(v.resume, want.points, "they disagree with the records"))
+	if err != nil || !v.compressed() {
+		return err
+	}
+	table, err := v.table()
+	return cmp.Or(err, v.verifyEqual(v.overflow, table, "it differs from the tokens"))
+}
+
+func (v *view) errUncovered() error {
+	return errs.Corrupt(v.Path, "extents", v.buckets, v.resume-v.buckets, "they do not cover the records")
+}
+
+// verifyPartition requires that the directory says where a partition starts.
+func (v *view) verifyPartition(i, start uint64) error {
+	want := binary.LittleEndian.AppendUint64(nil, start-v.records)[:packedPartitionSize-1]
+	return v.verifyEqual(v.packedPartitionAt(i)+1, want, "it disagrees with the extents")
+}
+
+func (v *view) verifyEqual(at uint64, want []byte, reason string) error {
+	got, err := v.bytes(at, uint64(len(want)))
+	if err == nil && !bytes.Equal(got, want) {
+		err = errs.Corrupt(v.Path, v.nameRange(at, at+1), at, uint64(len(want)), reason)
+	}
+	return err
 }

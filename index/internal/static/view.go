@@ -2,8 +2,9 @@ package static
 
 import (
 	"bytes"
-	"encoding/binary"
+	"cmp"
 	"errors"
+	"io"
 	"sync/atomic"
 
 	"github.com/hashidx/hashidx/file"
@@ -30,44 +31,69 @@ type view struct {
 	direct        direct
 	streak        streak
 
-	file    *file.File // nil for FromBytes
+	source  source  // nil if reading Data is cheap
+	scanner *view   // the same file with read-ahead, if this has none
+	reader  *reader // if there is no Data
+
+	file    *file.File // nil unless the view has mapped it
 	mapping *file.Mapping
 }
 
 // mapFile takes over f, and closes it on failure.
 func mapFile(f *file.File, opts Options) (*view, error) {
-	m, err := mapped.Whole(f)
+	v, err := mapView(f, opts)
 	if err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
+	return v, nil
+}
+
+func mapView(f *file.File, opts Options) (*view, error) {
+	m, err := mapped.Whole(f)
+	if err != nil {
+		return nil, err
+	}
 	v := &view{View: mapped.NewView(f.Name(), m.Bytes()), file: f, mapping: m}
-	if err := v.open(opts); err != nil {
-		return nil, errors.Join(err, v.free())
+	access := opts.Access.For(int64(len(v.Data)))
+	if err = access.Apply(&v.View, m, int64(len(v.Data))); err == nil {
+		err = v.open(opts)
+	}
+	if err == nil && access == mapped.Random {
+		err = v.startRandom(opts)
+	}
+	if err != nil {
+		return nil, errors.Join(err, v.unmap())
 	}
 	return v, nil
+}
+
+func (v *view) unmap() error {
+	if v.scanner != nil {
+		return errors.Join(v.mapping.Revoke(), v.scanner.mapping.Close())
+	}
+	return v.mapping.Revoke()
 }
 
 func (v *view) free() error {
 	if v.file == nil {
 		return nil
 	}
-	return errors.Join(v.mapping.Revoke(), v.file.Close())
+	return errors.Join(v.unmap(), v.file.Close())
 }
 
-// open reads the header, and nothing that grows with the file.
+// forScan returns the view that reads the whole file best. It is valid while v is.
+func (v *view) forScan() *view {
+	if v.reader != nil {
+		return v.withSource(newCache(v, scanBudget, longestRead))
+	}
+	return cmp.Or(v.scanner, v)
+}
+
+// open reads the header of Data, and nothing that grows with the file.
 func (v *view) open(opts Options) error {
 	return v.Guarded(func() error {
-		raw, err := v.readLayout()
-		if err != nil {
+		if err := v.readWholeLayout(bytes.NewReader(v.Data), uint64(len(v.Data)), v.Data); err != nil {
 			return err
-		}
-		switch size := uint64(len(v.Data)); {
-		case !bytes.HasPrefix(v.Data, raw[:]):
-			return errs.Corrupt(v.Path, "header", 0, format.HeaderSize, "checksum mismatch; salvage can use the copy")
-		case size < v.size:
-			return errs.CutShort(v.Path, v.nameRange(size, v.size), size, v.size)
-		case size > v.size:
-			return errs.Corrupt(v.Path, "file", v.size, size-v.size, "bytes follow the end of the index")
 		}
 		v.sums = v.Data[format.HeaderSize:v.directory]
 		v.last = (*[8]byte)(v.Data[v.size-8:])
@@ -78,9 +104,24 @@ func (v *view) open(opts Options) error {
 	})
 }
 
+// readWholeLayout is readLayout for a file that must have its header, and its length.
+func (v *view) readWholeLayout(r io.ReaderAt, size uint64, start []byte) error {
+	switch raw, err := v.readLayout(r, size); {
+	case err != nil:
+		return err
+	case !bytes.HasPrefix(start, raw[:]):
+		return errs.Corrupt(v.Path, "header", 0, format.HeaderSize, "checksum mismatch; salvage can use the copy")
+	case size < v.size:
+		return errs.CutShort(v.Path, v.nameRange(size, v.size), size, v.size)
+	case size > v.size:
+		return errs.Corrupt(v.Path, "file", v.size, size-v.size, "bytes follow the end of the index")
+	}
+	return nil
+}
+
 // readLayout takes the layout from either copy of the header.
-func (v *view) readLayout() (format.RawHeader, error) {
-	_, raw, err := format.Identify(bytes.NewReader(v.Data), int64(len(v.Data)), v.Path, format.Static, Size)
+func (v *view) readLayout(r io.ReaderAt, size uint64) (format.RawHeader, error) {
+	_, raw, err := format.Identify(r, int64(size), v.Path, format.Static, Size)
 	if err != nil {
 		return raw, err
 	}
@@ -101,56 +142,3 @@ func (v *view) redraw(draw uint8) *format.Hasher {
 	}
 	return slot.Load()
 }
-
-// changed reports whether the file was cut or overwritten under the mapping.
-// Blocks are checked only once, and the rest of a page that was cut reads as
-// zeros without a fault, so a read looks here after it has taken its bytes.
-func (v *view) changed() bool { return *v.last != v.canary }
-
-func (v *view) errChanged() error {
-	return errs.Corrupt(v.Path, "file", 0, v.size, "it was cut short or overwritten while open")
-}
-
-// check makes sure that the blocks of a range in the body have been checked.
-func (v *view) check(from, to uint64) error {
-	for block := from / blockSize; block*blockSize < to; block++ {
-		if v.checkedBlocks.has(block) {
-			continue
-		}
-		if err := v.checkBlock(block, v.sums); err != nil {
-			return err
-		}
-		if _, end := v.blocks(); block+1 == end || v.checkedBlocks.has(block+1) || v.checkBlock(block+1, v.sums) == nil {
-			v.checkedBlocks.set(block)
-		}
-	}
-	return nil
-}
-
-func (v *view) checkBlock(block uint64, sums []byte) error {
-	from, to := v.blockRange(block)
-	if format.Checksum(v.Data[from:to]) != binary.LittleEndian.Uint32(sums[v.sumOffset(block):]) {
-		return errs.Corrupt(v.Path, v.nameRange(from, to), from, to-from, "checksum mismatch")
-	}
-	return nil
-}
-
-func (v *view) partition(i uint64) *partition {
-	return (*partition)(v.Data[v.directory+i*partitionSize:])
-}
-
-// bitset is a set of small numbers that goroutines can add to at once.
-type bitset []atomic.Uint32
-
-func newBitset(n uint64, full bool) bitset {
-	s := make(bitset, n/32+1)
-	if full {
-		for i := range s {
-			s[i].Store(^uint32(0))
-		}
-	}
-	return s
-}
-
-func (s bitset) has(i uint64) bool { return s[i/32].Load()&(1<<(i%32)) != 0 }
-func (s bitset) set(i uint64)      { s[i/32].Or(1 << (i % 32)) }
