@@ -81,11 +81,21 @@ var steps = []step{
 	figure{"static-pages", "Static: share of the file mapped as huge pages", "", static, measureHugePages},
 	figure{"table-pages", "Table: share of the file mapped as huge pages", "", table, measureHugePages},
 
-	figure{"static-cold", "Static: a cold hit; time, major faults, KiB read", "", static, measureCold},
-	figure{"table-cold", "Table: a cold hit; time, major faults, KiB read", "", table, measureCold},
+	figure{"static-http", "Static over HTTP: requests, KiB to open and get a key / a later hit / a key of `GetMany`", httpTarget, static, measureHTTP},
+	figure{"compressed-http", "Compressed over HTTP: the same", httpTarget, compressed, measureHTTP},
+
+	figure{"static-cold", "Static: a cold hit with `AccessRandom`", coldTarget, static, measureCold},
+	figure{"table-cold", "Table: a cold hit with `AccessRandom`", coldTarget, table, measureCold},
+	figure{"static-cold-many", "Static: cold `GetMany` against single hits", "3", static, measureColdMany},
+	figure{"table-cold-many", "Table: cold `GetMany` against single hits", "3", table, measureColdMany},
+	figure{"static-cold-scan", "Static: cold `Verify` / `All` with `AccessRandom`, against read-ahead", "", static, measureColdScans},
+	figure{"table-cold-scan", "Table: cold `Verify` / `All`, likewise", "", table, measureColdScans},
 }
 
 const (
+	httpTarget = "at 20 MB: 6, 1,024 / 2; 10 as fast"
+	coldTarget = "20 KiB, 1.3 of pogreb's time"
+
 	staticHit = "static `GetAppend`, hit"
 	tableHit  = "table `GetAppend`, hit"
 	tablePut  = "table `Put`, presized"
