@@ -7,6 +7,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -30,16 +31,22 @@ func locates(err error, offset int64) bool {
 // examine opens a damaged file and checks that it is named as such at offset.
 func examine(t *testing.T, path string, want Pairs, offset int64, what string) {
 	t.Helper()
-	r, err := Open(path, nil)
-	if err == nil {
-		CheckAnswers(t, r, want, what)
-		err = r.Verify(t.Context())
-		Must(t, r.Close())
+	accesses := []Access{AccessAuto, AccessRandom}
+	if offset%8 != 0 { // it checks whole blocks too, so some of each will do
+		accesses = accesses[:1]
 	}
-	if !locates(err, offset) {
-		t.Fatalf("%s: got %v", what, err)
+	for _, access := range accesses {
+		r, err := Open(path, &Options{Access: access})
+		if err == nil {
+			CheckAnswers(t, r, want, what)
+			err = r.Verify(t.Context())
+			Must(t, r.Close())
+		}
+		if !locates(err, offset) {
+			t.Fatalf("%s: got %v", what, err)
+		}
 	}
-	if r, err = Open(path, &Options{SkipChecksums: true}); err == nil {
+	if r, err := Open(path, &Options{SkipChecksums: true}); err == nil {
 		Exercise(r, want.Keys())
 	}
 }
@@ -121,9 +128,11 @@ func TestCutShortWhileMapped(t *testing.T) {
 	SkipIfEmulated(t, NoFaultAddress)
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
 		want := Ragged(1000, 2)
-		for _, keep := range []float64{0.999, 0.7, 0.05, 0} {
+		for i, keep := range slices.Repeat([]float64{0.999, 0.7, 0.05, 0}, 3) {
 			path := buildFile(t, want, opts)
-			r := openReader(t, path)
+			r, err := Open(path, &Options{Access: Access(i % 3)})
+			Must(t, err)
+			defer func() { Must(t, r.Close()) }()
 			Expect(t, r, want) // every block now counts as checked
 			Must(t, os.Truncate(path, int64(keep*float64(FileSize(t, path)))))
 			CheckAnswers(t, r, want, fmt.Sprint("cut to ", keep))

@@ -5,6 +5,9 @@
 // takes puts and deletes, and survives kills and power cuts. Both are a
 // [Reader], and [Open] opens either.
 //
+// A static index can also be read from memory or through any [io.ReaderAt], and package
+// index/remote reads one over HTTP.
+//
 // Reads are checked: damage gives [ErrCorrupt], never a wrong value. Nothing in
 // this package panics, logs or exits, whatever a file holds.
 package index

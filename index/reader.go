@@ -16,7 +16,8 @@ type Reader interface {
 	// Get returns a copy of the value of key.
 	Get(key []byte) (value []byte, found bool, err error)
 	// GetAppend appends the value of key to dst, and allocates only if dst is
-	// too small. Without a value it returns dst.
+	// too small. Without a value it returns dst. It may use all the spare
+	// capacity of dst.
 	GetAppend(dst, key []byte) (value []byte, found bool, err error)
 	// Has reports whether key is present.
 	Has(key []byte) (bool, error)

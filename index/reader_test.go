@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"runtime"
 	"strconv"
@@ -117,8 +118,8 @@ func TestNothingLeaks(t *testing.T) {
 			return len(entries)
 		}
 		before := descriptors()
-		for range 1000 {
-			r, err := Open(path, nil)
+		for i := range 1000 {
+			r, err := Open(path, &Options{Access: Access(i % 3)})
 			Must(t, err)
 			for _, err := range r.All() {
 				Must(t, errors.Join(err, r.Close()))
@@ -316,6 +317,25 @@ func TestValueStaysInsideDst(t *testing.T) {
 					t.Fatalf("a capacity of %d gave %q, %v and left %q", end, got, err, buf)
 				}
 			}
+		}
+	})
+}
+
+func TestEveryAccessGivesTheSameAnswers(t *testing.T) {
+	want := Catalogue(2000)
+	maps.Copy(want, LengthsOfEverySize())
+	eachKind(t, func(t *testing.T, opts *BuildOptions) {
+		path := buildFile(t, want, opts)
+		for _, o := range []Options{{Access: AccessRandom}, {Access: AccessRandom, SkipChecksums: true}, {Access: AccessPreload}} {
+			r, err := Open(path, &o)
+			Must(t, err)
+			for _, key := range want.Keys() { // first, while nothing is checked
+				if value, _, err := r.Get([]byte(key)); string(value) != want[key] || err != nil {
+					t.Fatalf("%+v: %.20q gave %.20q, %v", o, key, value, err)
+				}
+			}
+			Expect(t, r, want)
+			Must(t, r.Close())
 		}
 	})
 }

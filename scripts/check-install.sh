@@ -38,4 +38,5 @@ output=$(./user "$tmp/static.idx" "$tmp/new.idx")
 linked=$(go version -m user | awk -v self="$module" '$1 == "dep" && $2 != self { print $2 }' | xargs)
 allowed="golang.org/x/sys"
 [ "$linked" = "$allowed" ] || fail "a program that imports index links $linked; want $allowed"
+go list -deps . | grep -qx net/http && fail "a program that imports index links net/http"
 echo "links only $linked"

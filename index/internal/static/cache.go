@@ -2,9 +2,7 @@ package static
 
 import (
 	"bytes"
-	"cmp"
 	"container/list"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -45,8 +43,6 @@ const (
 
 	wholeRegion = 640 << 10 // a region up to this size comes in one read
 	regionPiece = 32 << 10  // and a larger one in these
-	mergeGap    = 16 << 10  // is cheaper to read than to ask twice
-	longestRead = 1 << 20   // unless one record is longer
 	parallel    = 16        // reads of one GetMany
 	scanBudget  = 16 << 20
 )
@@ -160,15 +156,7 @@ func (c *cache) fetch(spans []span) error {
 	for i := range spans {
 		spans[i], _ = c.widen(spans[i])
 	}
-	slices.SortFunc(spans, func(a, b span) int { return cmp.Compare(a.from, b.from) })
-	var merged []span
-	for _, s := range spans {
-		if n := len(merged) - 1; n >= 0 && s.from <= merged[n].to+mergeGap && s.to <= merged[n].from+longestRead {
-			merged[n].to = max(merged[n].to, s.to)
-		} else {
-			merged = append(merged, s)
-		}
-	}
+	merged := mergeSpans(spans)
 
 	var next atomic.Int64
 	var failure atomic.Pointer[error]

@@ -58,7 +58,13 @@ func (v *view) unshare(field []byte) ([]byte, error) {
 	if !ok {
 		return field, nil
 	}
-	b, err := v.item(v.shared+min(offset, v.SharedBytes), v.shared+v.SharedBytes, sharedSize)
+	at, end := v.shared+min(offset, v.SharedBytes), v.shared+v.SharedBytes
+	if v.source == nil && v.checkedBlocks.has(at/blockSize) { // item for a short value, without the calls
+		if size := uint64(v.Data[at]); size < 0x80 && size < end-at {
+			return v.Data[at+1:][:size], nil
+		}
+	}
+	b, err := v.item(at, end, sharedSize)
 	if b == nil {
 		return nil, cmp.Or(err, v.errUndecodable())
 	}

@@ -27,7 +27,8 @@ func (v *view) startRandom(opts Options) (err error) {
 func (d *disk) read(from, to, ahead uint64) ([]byte, error) {
 	first := from / blockSize
 	if to-from > blockSize || !d.sound.has(first) {
-		_ = d.fetch([]span{{from, max(to, ahead)}}) // it cannot fail
+		d.advise(likely(span{from, max(to, ahead)}))
+		d.advise(d.sumOf(first))
 	}
 	for block := first; block*blockSize < to; block++ {
 		if d.sound.has(block) {
@@ -51,16 +52,29 @@ func (*disk) has(_, _ uint64) bool { return false }
 
 // fetch asks for the pages and for their checksums, and does not wait.
 func (d *disk) fetch(spans []span) error {
+	var pages []span
 	for _, s := range spans {
-		to := s.to
-		if to-s.from == usualItem { // a guess, and here each page costs
-			to = s.from + blockSize/4
+		if pages = append(pages, likely(s)); !d.sound.has(s.from / blockSize) {
+			pages = append(pages, d.sumOf(s.from/blockSize))
 		}
-		d.mapping.Advise(file.WillRead, int64(s.from), int64(to))
-		if block := s.from / blockSize; !d.sound.has(block) {
-			at := int64(format.HeaderSize + d.sumOffset(block))
-			d.mapping.Advise(file.WillRead, at, at+4)
-		}
+	}
+	for _, s := range mergeSpans(pages) {
+		d.advise(s)
 	}
 	return nil
 }
+
+// likely cuts down a guess at the size of an item, since here each page costs.
+func likely(s span) span {
+	if s.to-s.from == usualItem {
+		s.to = s.from + blockSize/4
+	}
+	return s
+}
+
+func (d *disk) sumOf(block uint64) span {
+	at := format.HeaderSize + d.sumOffset(block)
+	return span{at, at + 4}
+}
+
+func (d *disk) advise(s span) { d.mapping.Advise(file.WillRead, int64(s.from), int64(s.to)) }

@@ -75,7 +75,7 @@ func readFull(r io.ReaderAt, from, to uint64) ([]byte, error) {
 	switch n, err := r.ReadAt(b, int64(from)); {
 	case n == len(b) && (err == nil || errors.Is(err, io.EOF)):
 		return b, nil
-	case err == nil || err == io.EOF: //nolint:errorlint // a wrapped one is some other failure, and comes back as itself
+	case err == nil || err == io.EOF: // a wrapped one is some other failure, and comes back as itself
 		return nil, io.ErrUnexpectedEOF
 	default:
 		return nil, err

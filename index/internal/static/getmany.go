@@ -23,7 +23,7 @@ func (v *view) getMany(keys [][]byte, fn func(int, []byte) error) (err error) {
 	if c, ok := v.source.(*cache); ok {
 		return v.getManyInRounds(keys, int(min(max(c.budget/longestRehearsed, 1), 1024)), fn)
 	} else if v.source != nil {
-		return v.getManyInRounds(keys, 256, fn)
+		return v.getManyInRounds(keys, 1024, fn)
 	}
 	m := many{view: v, keys: keys, buf: v.borrow()}
 	defer m.buf.release()

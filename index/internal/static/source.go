@@ -1,6 +1,7 @@
 package static
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"slices"
@@ -23,6 +24,25 @@ type source interface {
 
 // span is a range of the file.
 type span struct{ from, to uint64 }
+
+const (
+	mergeGap    = 16 << 10 // is cheaper to read than to ask twice
+	longestRead = 1 << 20  // unless one record is longer
+)
+
+// mergeSpans sorts spans in place, and joins those that lie close.
+func mergeSpans(spans []span) []span {
+	slices.SortFunc(spans, func(a, b span) int { return cmp.Compare(a.from, b.from) })
+	merged := spans[:0]
+	for _, s := range spans {
+		if n := len(merged) - 1; n >= 0 && s.from <= merged[n].to+mergeGap && s.to <= merged[n].from+longestRead {
+			merged[n].to = max(merged[n].to, s.to)
+		} else {
+			merged = append(merged, s)
+		}
+	}
+	return merged
+}
 
 // bytes returns a range of the body. It may be unchecked until check has passed it.
 func (v *view) bytes(from, size uint64) ([]byte, error) {

@@ -93,11 +93,12 @@ func (r *Report) String() string {
 	field("slots", "%s, load %.3f", output.Number(r.Slots), r.Load)
 	if r.static != nil {
 		field("scheme", "%s, %.2f bits a key", r.Scheme, r.BitsPerKey)
-		if r.Compressed {
+		switch {
+		case r.Compressed:
 			field("records", "packed in their buckets, and compressed")
-		} else if r.Packed {
+		case r.Packed:
 			field("records", "packed in their buckets")
-		} else {
+		default:
 			field("cells", "%s wide; %s in overflow", output.Size(int64(r.CellBytes)), output.Count(r.OverflowKeys, "record"))
 		}
 	}
