@@ -128,6 +128,32 @@ func TestReplacedFile(t *testing.T) {
 	}
 }
 
+// Here the bytes stay, so only the server's own word can tell.
+func TestValidators(t *testing.T) {
+	data, _ := edition(t, 1)
+	for _, c := range []struct {
+		header, first, later, pin string
+		want                      error
+	}{
+		{"ETag", `"a"`, `"b"`, `"a"`, ErrChanged},
+		{"ETag", `W/"a"`, `W/"b"`, "", ErrChanged},
+		{"ETag", `W/"a"`, `"a"`, "", nil},
+		{"Last-Modified", "Mon, 01 Jan 2024 00:00:00 GMT", "Tue, 02 Jan 2024 00:00:00 GMT", "", ErrChanged},
+	} {
+		s := newSite(t, data)
+		s.etag = ""
+		s.setFault(func(w http.ResponseWriter, _ *http.Request) bool { w.Header().Set(c.header, c.first); return false })
+		r := open(t, s.URL, nil)
+		s.setFault(func(w http.ResponseWriter, r *http.Request) bool {
+			if w.Header().Set(c.header, c.later); r.Header.Get("If-Match") != c.pin {
+				t.Errorf("%s was pinned by %q", c.first, r.Header.Get("If-Match"))
+			}
+			return false
+		})
+		WantErr(t, r.Verify(t.Context()), c.want)
+	}
+}
+
 func TestServersThatBendTheRules(t *testing.T) {
 	data, _ := edition(t, 1)
 	partial := func(contentRange string, length int, headers ...string) fault {

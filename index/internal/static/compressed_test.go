@@ -84,7 +84,6 @@ func TestAnyBytesComeBack(t *testing.T) {
 	}
 }
 
-// Each key is asked for alone, so that no other's error hides a wrong answer.
 func TestDamageToTokensOrSharedValues(t *testing.T) {
 	want := Catalogue(2000)
 	for i := range 10 {
@@ -92,7 +91,14 @@ func TestDamageToTokensOrSharedValues(t *testing.T) {
 	}
 	good := ReadFile(t, buildFile(t, want, compress))
 	l := layoutOf(good)
+	var places []uint64
 	for at := l.tokens; at < l.shared+l.SharedBytes; at += 1009 {
+		places = append(places, at)
+	}
+	for at := l.shared; at < l.shared+l.SharedBytes; at += sharedSize(good[at:]) { // the short values too
+		places = append(places, at+1+sharedSize(good[at:])/2)
+	}
+	for _, at := range places {
 		bad := bytes.Clone(good)
 		bad[at] ^= 1
 		s, err := fromBytes(bad, nil)
