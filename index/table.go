@@ -19,6 +19,9 @@ import (
 // A write that fails has no effect, unless the error is from the disk or from
 // damage met halfway. Then the handle refuses further writes, and the table
 // recovers when it is next opened.
+//
+// A table grows and is compacted in the background. If that fails, writes go on for
+// as long as they fit, and [Table.Info] has the error.
 type Table struct{ inner table.Table }
 
 var _ Reader = (*Table)(nil)
@@ -37,10 +40,11 @@ func Create(path string, opts *Options) (*Table, error) {
 // OpenTable opens a table, for writing unless the options say ReadOnly. There
 // can be one writer at a time, and a second gets [ErrLocked] at once.
 //
-// If the last writer did not close the table, its slots are rebuilt from the log,
-// which takes time in proportion to it. A read-only handle does that in private
-// memory, and only if no writer has the table now. If the disk failed to store the
-// last writes, a writer also copies the table, as [Table.Compact] does.
+// If the last writer did not close the table, a writer checks its slots against a digest.
+// After a kill they pass. Otherwise they are rebuilt from the log, which takes time in
+// proportion to it. A read-only handle always rebuilds them, in private memory, unless a
+// writer has the table now. If the disk failed to store the last writes, a writer also
+// copies the table, as [Table.Compact] does.
 func OpenTable(path string, opts *Options) (*Table, error) {
 	o, err := opts.resolve()
 	if err != nil {
@@ -86,8 +90,8 @@ func (t *Table) GetMany(keys [][]byte, fn func(i int, value []byte) error) error
 	return t.inner.GetMany(keys, fn)
 }
 
-// All implements [Reader]. It sees each batch whole or not at all, and takes 16
-// bytes of memory a key.
+// All implements [Reader]. It sees each batch whole or not at all, and takes under 2
+// bytes of memory a key if the log has up to 1 KiB for each.
 func (t *Table) All() iter.Seq2[Entry, error] { return entriesFrom(t.inner.All()) }
 
 // Len implements [Reader].
@@ -101,6 +105,8 @@ func (t *Table) Verify(ctx context.Context) error { return t.inner.Verify(ctx) }
 
 // Close implements [Reader]. For a writer it also makes every write durable,
 // marks the table clean and releases the lock, which it does even if it fails.
+// It abandons a growth or compaction under way, unless that was already due when
+// the table was opened, and leaves no goroutine or temporary file.
 func (t *Table) Close() error { return t.inner.Close() }
 
 // Stats implements [Reader].

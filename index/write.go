@@ -31,6 +31,28 @@ func (t *Table) GetAndDelete(key []byte) (previous []byte, found bool, err error
 	return previous, found, err
 }
 
+// Update replaces the value of key with next, or deletes the key if keep is false, as one
+// atomic step. It suits counters and compare-and-swap.
+//
+// fn gets a copy of the value, which it may change and return. It runs without the lock, and
+// runs again if the key has changed meanwhile, so it should do nothing that cannot be repeated,
+// and must not write that key itself. Its error changes nothing, and is returned as it is.
+func (t *Table) Update(key []byte, fn func(value []byte, found bool) (next []byte, keep bool, err error)) error {
+	if fn == nil {
+		return errNoCallback
+	}
+	if err := checkSizes(key, nil); err != nil {
+		return err
+	}
+	return t.inner.Update(key, func(value []byte, found bool) ([]byte, bool, error) {
+		next, keep, err := fn(value, found)
+		if keep && err == nil {
+			err = checkSizes(key, next)
+		}
+		return next, keep, err
+	})
+}
+
 func (t *Table) change(op record.Op, key, value []byte, previous *[]byte) (found bool, err error) {
 	if err := checkSizes(key, value); err != nil {
 		return false, err
@@ -42,13 +64,14 @@ func (t *Table) change(op record.Op, key, value []byte, previous *[]byte) (found
 // fails, the handle refuses writes from then on.
 func (t *Table) Sync() error { return t.inner.Sync() }
 
-// Compact rewrites the table without its dead records. Reads go on meanwhile and
-// writes wait. It needs disk space for the new file beside the old; if it fails,
-// the table is as it was.
+// Compact rewrites the table without its dead records. It returns when that is done,
+// while reads and writes go on in other goroutines. It needs disk space for the new file
+// beside the old. If it fails, or ctx or Close ends it, the table stays in the old one.
 func (t *Table) Compact(ctx context.Context) error { return t.inner.Compact(ctx) }
 
 // Resize is like Compact, and also sets the capacity. It returns [ErrFull] if the
-// keys would not fit. A table that grows goes on growing.
+// keys would not fit. A table that grows goes on growing. Meanwhile, a write that needs
+// more than the smaller of the two capacities waits for the outcome.
 func (t *Table) Resize(ctx context.Context, capacity int) error {
 	if capacity < 1 {
 		return fmt.Errorf("capacity %d is less than 1", capacity)

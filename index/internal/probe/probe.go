@@ -125,19 +125,20 @@ func (s Slots) Guess(hash uint64) Slot {
 	return Empty
 }
 
-// Set points the slot under the cursor at a record.
-func (s Slots) Set(c Cursor, offset uint64) {
-	s[c.Index].Store(uint64(newSlot(newLabel(c.Hash, c.Steps), offset)))
-}
+// Slot returns the slot that points to a record from under the cursor.
+func (c Cursor) Slot(offset uint64) Slot { return newSlot(newLabel(c.Hash, c.Steps), offset) }
 
-// Add inserts a key that is known to be absent, and returns its steps from home.
-func (s Slots) Add(hash, offset uint64) uint64 {
+// Set points the slot under the cursor at a record.
+func (s Slots) Set(c Cursor, offset uint64) { s[c.Index].Store(uint64(c.Slot(offset))) }
+
+// Add inserts a key that is known to be absent, and returns where.
+func (s Slots) Add(hash, offset uint64) Cursor {
 	c := s.Start(hash)
 	for s.At(c.Index) != Empty && c.Steps < uint64(len(s)) {
 		c = s.Step(c)
 	}
 	s.Set(c, offset)
-	return c.Steps
+	return c
 }
 
 // Rehash returns the hash of the key at an offset. Only a key too far from home
@@ -160,7 +161,10 @@ func (s Slots) Steps(i uint64, slot Slot, rehash Rehash) (uint64, error) {
 // A reader can be overtaken by the key that it wants: it passes the hole before
 // the copy, and reaches the source after that is overwritten. shifts goes up
 // between the two, so a miss is true if shifts did not change during it.
-func (s Slots) Remove(hole uint64, shifts *cpu.Word, rehash Rehash) error {
+//
+// copied is called at the same point. What the hole holds is never read, so a Remove
+// that was cut off can be finished by another, from the last hole that it told of.
+func (s Slots) Remove(hole uint64, shifts *cpu.Word, rehash Rehash, copied func(to, from uint64)) error {
 	i, gap := hole, uint64(0)
 	for range s {
 		i, gap = s.next(i), gap+1
@@ -179,8 +183,43 @@ func (s Slots) Remove(hole uint64, shifts *cpu.Word, rehash Rehash) error {
 		if steps >= gap { // its home is at or before the hole
 			s[hole].Store(uint64(newSlot(newLabel(slot.label()>>6, steps-gap), slot.Offset())))
 			shifts.Bump()
+			copied(hole, i)
 			hole, gap = i, 0
 		}
 	}
 	return ErrDamaged
+}
+
+// Scan passes on the offsets below end, up to len(buf) at a time, with the number of slots
+// that it read for them. If it meets a slot that is not sound, it returns its index and ErrDamaged.
+//
+// Beside a writer, it finds each offset that stays in the slots, perhaps twice. Shifts
+// only move keys back, and never past an empty slot, so it goes backwards from one.
+func (s Slots) Scan(end uint64, buf []uint64, found func(offsets []uint64, slots int) error) (bad uint64, err error) {
+	i, left := uint64(len(s)-1), len(s)
+	for i > 0 && s.At(i) != Empty {
+		i--
+	}
+	for left > 0 {
+		count, n := min(left, len(buf)), uint64(0)
+		for range count {
+			slot := s.At(i)
+			if !slot.Sound() {
+				return i, ErrDamaged
+			}
+			// Without a branch, which would be mispredicted half the time.
+			x := uint64(slot ^ Empty)
+			buf[n] = slot.Offset()
+			n += (x | -x) & (slot.Offset() - end) >> 63
+			if i == 0 {
+				i = uint64(len(s))
+			}
+			i--
+		}
+		if err := found(buf[:n], count); err != nil {
+			return 0, err
+		}
+		left -= count
+	}
+	return 0, nil
 }

@@ -45,7 +45,7 @@ func (t *table) insertThenDelete(test *testing.T, inserts, deletes []int) {
 	}
 	for i, key := range deletes {
 		c, _ := t.find(key)
-		if err := t.Remove(c.Index, &t.shifts, t.rehash); err != nil {
+		if err := t.Remove(c.Index, &t.shifts, t.rehash, func(_, _ uint64) {}); err != nil {
 			test.Fatal(err)
 		}
 		for j, other := range deletes {
@@ -106,7 +106,36 @@ func TestNoEmptySlotEnds(t *testing.T) {
 	for key := range uint64(3) {
 		full.Add(full.hashes[key], key)
 	}
-	if _, found := full.find(3); found || !errors.Is(full.Remove(0, &full.shifts, full.rehash), ErrDamaged) {
+	if _, found := full.find(3); found || !errors.Is(full.Remove(0, &full.shifts, full.rehash, func(_, _ uint64) {}), ErrDamaged) {
 		t.Error("a table without an empty slot went unnoticed")
+	}
+}
+
+// Each delete comes between the reading of two slots, and the run wraps round.
+func TestScanMissesNoKeyThatStays(t *testing.T) {
+	rng := rand.New(rand.NewPCG(2, 2))
+	for range 2000 {
+		homes := make([]uint64, 9)
+		for i := range homes {
+			homes[i] = (8 + rng.Uint64N(5)) % 12
+		}
+		table, staying := newTable(12, homes...), rng.Perm(len(homes))
+		for key, hash := range table.hashes {
+			table.Add(hash, uint64(key))
+		}
+		var seen []uint64
+		_, err := table.Scan(8, make([]uint64, 1), func(offsets []uint64, _ int) error {
+			if seen = append(seen, offsets...); len(staying) == 0 || rng.IntN(3) > 0 {
+				return nil
+			}
+			c, _ := table.find(staying[0])
+			staying = staying[1:]
+			return table.Remove(c.Index, &table.shifts, table.rehash, func(_, _ uint64) {})
+		})
+		for _, key := range staying {
+			if slices.Contains(seen, uint64(key)) != (key < 8) || err != nil {
+				t.Fatalf("homes %v: saw %v, while %v stayed; %v", homes, seen, staying, err)
+			}
+		}
 	}
 }

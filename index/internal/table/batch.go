@@ -8,7 +8,6 @@ import (
 	"errors"
 	"io"
 	"iter"
-	"slices"
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/cpu"
@@ -20,7 +19,7 @@ import (
 
 // Apply makes count records, which are not yet sealed, one write.
 func (t *Table) Apply(records []byte, count int) error {
-	return t.write(func(w *writer) error { return w.apply(context.Background(), records, count) })
+	return t.apply(context.Background(), records, count)
 }
 
 // Load puts all entries, whose lengths are within the limits, as one batch.
@@ -44,7 +43,7 @@ func (t *Table) Load(ctx context.Context, entries iter.Seq2[mapped.Entry, error]
 		return err
 	}
 	defer func() { err = errors.Join(err, m.Close()) }()
-	return t.write(func(w *writer) error { return w.apply(ctx, m.Bytes(), count) })
+	return t.apply(ctx, m.Bytes(), count)
 }
 
 func writeBatch(ctx context.Context, to io.Writer, entries iter.Seq2[mapped.Entry, error]) (count int, err error) {
@@ -72,20 +71,33 @@ type batchPlan struct {
 	steps   uint64   // the longest search
 }
 
-func (w *writer) apply(ctx context.Context, records []byte, count int) error {
+func (t *Table) apply(ctx context.Context, records []byte, count int) error {
 	batch := record.Log{Bytes: records}
-	plan, err := w.planBatch(ctx, batch, count)
-	if err == nil && w.header.crowded(plan.steps) {
-		if err = w.rewrite(ctx, w.header.Capacity, true); err == nil {
-			plan, err = w.planBatch(ctx, batch, count)
+	var plan batchPlan
+	var plannedAt uint64
+	return t.write(ctx, func(w *writer) (err error) {
+		// A plan outlasts the wait for a job, unless another write came between.
+		if plan.offsets == nil || plannedAt != w.written {
+			if plan, err = w.planBatch(ctx, batch, count); err != nil {
+				return err
+			}
+			plannedAt = w.written
 		}
-	}
-	if err != nil || len(plan.offsets) == 0 {
-		return err
+		if w.header.crowded(plan.steps) {
+			plan.offsets = nil
+			return w.needJob(ctx, w.header.Capacity, true)
+		}
+		return w.commitBatch(ctx, batch, plan)
+	})
+}
+
+func (w *writer) commitBatch(ctx context.Context, batch record.Log, plan batchPlan) error {
+	if len(plan.offsets) == 0 {
+		return nil
 	}
 	for v := (*view)(nil); v != w.view; {
 		v = w.view
-		if err := w.makeRoom(plan.keys, 0, record.BatchSize+plan.size); err != nil {
+		if err := w.makeRoom(ctx, plan.keys, 0, record.BatchSize+plan.size); err != nil {
 			return err
 		}
 	}
@@ -146,21 +158,23 @@ func (w *writer) planBatch(ctx context.Context, batch record.Log, count int) (pl
 		return plan, err
 	}
 
-	plan.keys = w.totals.keys
-	plan.offsets = slices.DeleteFunc(s.offsets, func(offset uint64) bool {
+	plan.keys, plan.offsets = w.totals.keys, make([]uint64, 0, distinct)
+	next := s.offsets.Ascending()
+	for offset, ok := next(); ok; offset, ok = next() {
 		b, shape := batch.At(offset, false)
-		err = cmp.Or(err, w.keyMap.find(&m, shape.Key(b), w.keyMap.hasher.Sum(shape.Key(b))))
+		if err := w.keyMap.find(&m, shape.Key(b), w.keyMap.hasher.Sum(shape.Key(b))); err != nil {
+			return plan, err
+		}
 		plan.steps = max(plan.steps, m.cursor.Steps)
 		switch {
 		case shape.Op == record.Delete && !m.found():
-			return true
+			continue
 		case shape.Op == record.Delete:
 			plan.keys--
 		case !m.found():
 			plan.keys++
 		}
-		plan.size += uint64(shape.Size)
-		return false
-	})
-	return plan, err
+		plan.offsets, plan.size = append(plan.offsets, offset), plan.size+uint64(shape.Size)
+	}
+	return plan, nil
 }

@@ -39,6 +39,26 @@ func (b *board) logged() *cpu.Word  { return &b[16] }
 func (b *board) applied() *cpu.Word { return &b[17] }
 func (b *board) keys() *cpu.Word    { return &b[18] }
 
+// proofWords returns one of the two places for a proof, on cache lines that lookups leave alone.
+func (b *board) proofWords(turn int) *[5]cpu.Word { return (*[5]cpu.Word)(b[19+7*(turn&1):]) }
+
+func (b *board) postProof(turn int, p *proof) {
+	w := b.proofWords(turn)
+	w[0].Store(p.end)
+	w[1].Store(p.dead)
+	w[2].Store(p.index)
+	w[3].Store(uint64(p.next))
+	w[4].Store(p.seal)
+}
+
+func (b *board) proof(turn int) proof {
+	w := b.proofWords(turn)
+	return proof{w[0].Load(), w[1].Load(), w[2].Load(), probe.Slot(w[3].Load()), w[4].Load()}
+}
+
+// dead returns the dead bytes in the log, or zero if the writer is of the first release.
+func (b *board) dead() uint64 { return max(b.proof(0).dead, b.proof(1).dead) }
+
 // markSynced notes that the log is durable up to end. The note is not itself
 // synced, which would double the cost of Sync, so it carries a check.
 func (b *board) markSynced(end, salt uint64) {

@@ -3,6 +3,7 @@ package table
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -55,7 +56,9 @@ func Build(at file.Place, opts Options, seed, keys uint64, records mapped.Source
 	if keys > h.Capacity && !h.AutoGrow {
 		return errFull(at.Name(), keys, h.Capacity)
 	}
-	h.Capacity = max(h.Capacity, keys)
+	if keys > h.Capacity { // with room, or the first new key would wait for it to grow
+		h.Capacity = min(keys+keys/2, MaxCapacity)
+	}
 	return writeTable(at, h, records)
 }
 
@@ -69,20 +72,21 @@ func writeTable(at file.Place, h header, records mapped.Source) error {
 }
 
 // draftAt writes a clean table in a temporary file beside a place, and returns
-// it with its header. It moves to the universal family if it must.
+// it with its header.
 func draftAt(at file.Place, h header, records mapped.Source) (*file.File, header, error) {
-	f, err := at.CreateTemp()
+	d, err := newDraft(at, h, func(d *draft) error {
+		if err := d.fill(records); err != nil {
+			return err
+		}
+		if err := errors.Join(d.view.mapping.Flush(), d.unmap()); err != nil {
+			return err
+		}
+		return d.writeHeaders()
+	})
 	if err != nil {
 		return nil, h, err
 	}
-	d := draft{header: h}
-	if err = d.write(f, records); err == nil {
-		return f, d.header, nil
-	}
-	if closeErr := f.Close(); !errors.Is(err, errCrowded) {
-		return nil, h, errors.Join(err, closeErr)
-	}
-	return draftAt(at, newHeader(format.Universal, 0, h.Capacity, h.AutoGrow), records)
+	return d.file, d.header, nil
 }
 
 // readyDraft makes a draft durable and maps it for its writer, so that nothing
@@ -99,53 +103,91 @@ func readyDraft(f *file.File, h header, opts Options) (*view, error) {
 
 // draft is a table being written.
 type draft struct {
+	file   *file.File
 	header header
 	view   *view
-	log    stream.Stream
-	buf    []byte
+	totals totals // of what the slots have
+	prover prover
+	// report is told of the bytes written, and its error ends the work.
+	report func(bytes uint64) error
+
+	log stream.Stream
+	buf []byte
 	// Records wait here for their slots, so that a group's misses overlap.
 	waiting         int
 	hashes, offsets [quick.GroupSize]uint64
 }
 
-func (d *draft) write(f *file.File, records mapped.Source) (err error) {
-	h := &d.header
-	if err := writeEmptySlots(f, h.logOffset()); err != nil {
+// newDraft has write fill a temporary file beside a place. It starts again with the
+// universal family if it must.
+func newDraft(at file.Place, h header, write func(*draft) error) (*draft, error) {
+	f, err := at.CreateTemp()
+	if err != nil {
+		return nil, err
+	}
+	d := &draft{file: f, header: h, prover: prover{seed: h.Salt}, report: reportNothing}
+	if err = write(d); err == nil {
+		return d, nil
+	}
+	if closeErr := d.discard(); !errors.Is(err, errCrowded) {
+		return nil, errors.Join(err, closeErr)
+	}
+	return newDraft(at, newHeader(format.Universal, 0, h.Capacity, h.AutoGrow), write)
+}
+
+func (d *draft) unmap() (err error) {
+	if d.view != nil {
+		err, d.view = d.view.mapping.Close(), nil
+	}
+	return err
+}
+
+func (d *draft) discard() error { return errors.Join(d.unmap(), d.file.Close()) }
+
+// fill writes the slots and the log, of records that may be nil.
+func (d *draft) fill(records mapped.Source) error {
+	logOffset := d.header.logOffset()
+	if err := d.writeEmptySlots(logOffset); err != nil {
 		return err
 	}
-	if records != nil {
-		m, err := f.Map(int64(h.logOffset()))
-		if err != nil {
-			return err
-		}
-		d.view, d.log = newView(f, m, *h), stream.New(f, h.logOffset(), h.logOffset())
-		if err = records(d.add); err == nil {
-			err = d.place()
-		}
-		d.log.Flush()
-		if err = cmp.Or(err, d.log.Err); err == nil {
-			err = m.Flush()
-		}
-		if err = errors.Join(err, m.Close()); err != nil {
-			return err
-		}
+	m, err := d.file.Map(int64(logOffset))
+	if err != nil {
+		return err
 	}
+	d.view, d.log = newView(d.file, m, d.header), stream.New(d.file, logOffset, logOffset)
+	if records != nil {
+		err = records(d.add)
+	}
+	if err == nil {
+		err = d.place()
+	}
+	d.log.Flush()
+	return cmp.Or(err, d.log.Err)
+}
+
+// writeHeaders writes both copies and the board.
+func (d *draft) writeHeaders() error {
+	h := &d.header
+	h.Digest = d.prover.digest
 	first, _ := h.block()
-	h.Sequence++
+	if h.Sequence++; !h.Clean {
+		h.sign()
+	}
 	second, _ := h.block()
-	_, err = f.WriteAt(bytes.Join([][]byte{first, second, cpu.Bytes(restingBoard(h, h.totals())[:])}, nil), 0)
+	_, err := d.file.WriteAt(bytes.Join([][]byte{first, second, cpu.Bytes(restingBoard(h, d.totals)[:])}, nil), 0)
 	return err
 }
 
 // writeEmptySlots fills the file up to end, which also reserves its blocks. Like
 // a stream, it writes whole huge pages.
-func writeEmptySlots(f *file.File, end uint64) error {
-	if err := f.Reserve(0, int64(end)); err != nil {
+func (d *draft) writeEmptySlots(end uint64) error {
+	if err := d.file.Reserve(0, int64(end)); err != nil {
 		return err // at once, if the capacity is beyond the disk
 	}
 	page := bytes.Repeat(binary.LittleEndian.AppendUint64(nil, uint64(probe.Empty)), int(min(end, stream.HugePage)/8))
 	for at := uint64(0); at < end; at += stream.HugePage {
-		if _, err := f.WriteAt(page[:min(end-at, stream.HugePage)], int64(at)); err != nil {
+		n, err := d.file.WriteAt(page[:min(end-at, stream.HugePage)], int64(at))
+		if err = cmp.Or(err, d.report(uint64(n))); err != nil {
 			return err
 		}
 	}
@@ -172,7 +214,7 @@ func (d *draft) add(key, value []byte) error {
 }
 
 func (d *draft) place() error {
-	return d.view.Guarded(func() error {
+	err := d.view.Guarded(func() error {
 		slots, hashes := d.view.slots, d.hashes[:d.waiting]
 		d.waiting = 0
 		var homes [quick.GroupSize]uint64
@@ -181,12 +223,72 @@ func (d *draft) place() error {
 		}
 		cpu.Prefetch(cpu.Bytes(slots), homes[:len(hashes)])
 		for i, hash := range hashes {
-			if d.header.crowded(slots.Add(hash, d.offsets[i])) {
+			at := slots.Add(hash, d.offsets[i])
+			if d.prover.filled(at.Index, at.Slot(d.offsets[i])); d.header.crowded(at.Steps) {
 				return errCrowded
 			}
 		}
 		return nil
 	})
+	added := d.header.Synced - d.totals.end
+	d.totals = d.header.totals()
+	return cmp.Or(err, d.report(added))
+}
+
+// extend appends a range of another log, and leaves the draft mapped for a writer. Records
+// and batches stay as they are, so whatever a power cut leaves of them is a prefix of the
+// writes. The caller guards the mappings.
+func (d *draft) extend(c *keyMap, from, to uint64, opts Options) error {
+	end := d.totals.end + to - from
+	if err := checkLogSize(d.view.Path, end); err != nil {
+		return err
+	}
+	// Given blocks that are not reserved, ext4 would flush the whole file during the rename.
+	if err := d.file.Reserve(d.view.span(d.totals.end, end)); err != nil {
+		return err
+	}
+	if len(d.view.log.Bytes) == 0 || end > uint64(len(d.view.log.Bytes)) {
+		v, err := mapFile(d.file, d.header, opts)
+		if err != nil {
+			return err
+		}
+		err, d.view = d.unmap(), v
+		if err != nil {
+			return err
+		}
+	}
+	at, batchEnd := d.totals.end, uint64(0)
+	err := c.walk(from, to, func(_ uint64, b []byte, shape record.Shape) error {
+		d.buf = append(d.buf[:0], b...)
+		record.Seal(d.buf, d.header.Salt, at)
+		d.log.Write(d.buf)
+		start := at
+		if at += uint64(len(b)); shape.Op == record.Batch {
+			batchEnd = at + binary.LittleEndian.Uint64(shape.Value(b))
+		}
+		// The stream writes out each huge page as it fills.
+		if flushed := d.view.pageStart(at); flushed > start && flushed >= batchEnd {
+			return d.replay(0, flushed)
+		}
+		return nil
+	})
+	if d.log.Flush(); err != nil {
+		return err
+	}
+	return d.replay(end, end)
+}
+
+// replay brings the slots up to date with what the file has of the log.
+func (d *draft) replay(floor, limit uint64) error {
+	if d.log.Err != nil {
+		return d.log.Err
+	}
+	c, from := d.view.keyMap, d.totals.end
+	c.check, c.prover = false, &d.prover
+	if err := c.replay(context.Background(), &d.totals, floor, limit); err != nil {
+		return err
+	}
+	return d.report(d.totals.end - from)
 }
 
 func checkLogSize(path string, size uint64) error {

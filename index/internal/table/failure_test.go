@@ -12,15 +12,21 @@ import (
 )
 
 func TestEachFileOperationFailsInTurn(t *testing.T) {
-	forgiven := 0
+	forgiven, s := 0, stepTasks(t)
+	seedTables(t)
 	kinds := FailEachCall(t, func(arm func(bool), failed func() intercept.Op) {
 		path := TempPath(t)
 		var table *Table
-		want, reported, staleError := Pairs{}, false, false
+		want, reported, staleError, inJob := Pairs{}, false, false, false
 		step := func(writes Pairs, do func() error) {
 			arm(true)
+			writer := table
 			err := do()
+			s.steps(5)
 			arm(false)
+			if writer != nil && writer.writer.history.failures.Load() > 0 {
+				inJob = true // which Info reports, and which fails no write that has room
+			}
 			if err == nil {
 				maps.Copy(want, writes)
 			} else if WantErr(t, err, ErrInjected); !reported && table != nil && table.current.Load() != nil {
@@ -36,7 +42,7 @@ func TestEachFileOperationFailsInTurn(t *testing.T) {
 			}
 		}
 		open := func() (err error) {
-			table, err = openOrCreate(path, &Options{Capacity: 2, AutoGrow: true})
+			table, err = openOrCreate(path, &Options{Capacity: 4, AutoGrow: true})
 			return err
 		}
 		for round := range 2 {
@@ -46,11 +52,12 @@ func TestEachFileOperationFailsInTurn(t *testing.T) {
 			} else if round == 1 && before == "" && failed() == intercept.Sync {
 				staleError, forgiven = true, forgiven+1 // recovery's first sync only collects one
 			}
-			for _, key := range []string{"a", "b", "c"} {
+			for _, key := range []string{"a", "b", "c", "d", "a", "b", "c"} {
 				key = strings.Repeat(key, round+1)
 				step(Pairs{key: key}, func() error { return table.Put([]byte(key), []byte(key)) })
 			}
 			step(nil, table.Sync)
+			step(nil, func() error { s.finish(); return nil })
 			step(Numbered(5), func() error { return table.Load(t.Context(), EntriesOf(Numbered(5), nil)) })
 			if round == 0 {
 				abandon(t, table)
@@ -60,7 +67,7 @@ func TestEachFileOperationFailsInTurn(t *testing.T) {
 		step(Pairs{"z": ""}, func() error { return table.Put([]byte("z"), nil) })
 		step(nil, table.Close)
 		// A failed reservation is tried again smaller, and Windows need not trim.
-		if op := failed(); op != "" && !reported && !staleError && op != intercept.Reserve && op != intercept.Truncate {
+		if op := failed(); op != "" && !reported && !staleError && !inJob && op != intercept.Reserve && op != intercept.Truncate {
 			t.Errorf("a failed %s was not reported", op)
 		}
 		Must(t, open()) // the lock was released
@@ -94,6 +101,7 @@ func TestFailedSyncStopsWrites(t *testing.T) {
 // The first write that finds compaction due must not pay for its failure.
 func TestFailedAutomaticCompactionFailsNoWrite(t *testing.T) {
 	for _, op := range []intercept.Op{intercept.Open, intercept.Sync, intercept.Rename} {
+		s := stepTasks(t)
 		table, path := newTable(t, nil)
 		Must(t, table.Put(nil, nil))
 		attempts, value := 0, make([]byte, 100<<10)
@@ -107,10 +115,12 @@ func TestFailedAutomaticCompactionFailsNoWrite(t *testing.T) {
 		for i := range byte(30) {
 			value[0] = i
 			Must(t, table.Put(nil, value))
+			s.finish()
 		}
 		if restore(); attempts < 1 || attempts > 2 {
 			t.Errorf("%d attempts to %s", attempts, op)
 		}
+		WantErr(t, infoOf(t, table).LastError, ErrInjected)
 		Expect(t, table, Pairs{"": string(value)})
 		ExpectOnly(t, path)
 	}
@@ -118,6 +128,7 @@ func TestFailedAutomaticCompactionFailsNoWrite(t *testing.T) {
 
 // Until the new file's name is durable, what is written to it may be lost.
 func TestFailureAfterAnAutomaticRenameStopsWrites(t *testing.T) {
+	s := stepTasks(t)
 	table, err := create(TempPath(t), nil)
 	Must(t, err)
 	renamed := false
@@ -129,9 +140,11 @@ func TestFailureAfterAnAutomaticRenameStopsWrites(t *testing.T) {
 		return do()
 	})()
 	for i := 0; i < 30 && !renamed; i++ {
-		err = table.Put(nil, make([]byte, 100<<10))
+		Must(t, table.Put(nil, make([]byte, 100<<10)))
+		s.finish()
 	}
-	WantErr(t, err, ErrInjected)
+	WantErr(t, table.Put(nil, nil), ErrInjected)
+	WantErr(t, table.Sync(), ErrInjected)
 	WantErr(t, table.Close(), ErrInjected)
 }
 

@@ -101,7 +101,7 @@ func (v *view) choose() (err error) {
 			return err
 		}
 		v.mirrored, v.slots, v.shifts = memory, c.slots, c.shifts
-		if v.totals, _, err = v.recoverInto(c); err != nil {
+		if v.totals, err = v.recoverInto(c); err != nil {
 			return err
 		}
 	}

@@ -3,6 +3,7 @@ package table
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/cpu"
@@ -25,6 +26,8 @@ type keyMap struct {
 	// For errors.
 	name      string
 	logOffset uint64
+
+	prover *prover // if the slots are a writer's
 }
 
 // match is where a search ended: at the key's slot, or at the empty one for it.
@@ -94,6 +97,10 @@ func (c *keyMap) badSlot(i uint64, reason string) error {
 	return errs.Corrupt(c.name, "slots", slotsOffset+8*i, 8, reason)
 }
 
+func (c *keyMap) badCount(keys, want uint64) error {
+	return errs.Corrupt(c.name, "slots", slotsOffset, 8*uint64(len(c.slots)), fmt.Sprintf("they hold %d keys, and should hold %d", keys, want))
+}
+
 func (c *keyMap) badRecord(offset uint64) error {
 	_, shape := c.log.At(offset, false)
 	return errs.Corrupt(c.name, "log", c.logOffset+offset, uint64(max(shape.Size, record.MinSize)), "the record fails its checksum")
@@ -111,16 +118,38 @@ func (c *keyMap) update(t *totals, m *match, op record.Op, offset, size uint64) 
 				return errs.Corrupt(c.name, "log", c.logOffset+offset, size, "there are more keys than slots")
 			}
 		}
-		c.slots.Set(m.cursor, offset)
+		c.store(proof{end: offset + size, dead: t.dead, index: m.cursor.Index, next: m.cursor.Slot(offset)})
 		return nil
 	}
 	if t.dead += size; !m.found() {
 		return nil
 	}
 	t.keys--
-	err := c.slots.Remove(m.cursor.Index, c.shifts, c.rehash)
+	return c.remove(proof{end: offset + size, dead: t.dead, index: m.cursor.Index, next: probe.Empty})
+}
+
+// store makes the store that p describes.
+func (c *keyMap) store(p proof) {
+	if c.prover != nil {
+		c.prover.willStore(p, c.slots.At(p.index))
+	}
+	c.slots[p.index].Store(uint64(p.next))
+}
+
+// remove is store for a slot that is to be emptied.
+func (c *keyMap) remove(p proof) error {
+	first := p.index
+	if c.prover != nil {
+		c.prover.willStore(p, c.slots.At(first))
+	}
+	err := c.slots.Remove(first, c.shifts, c.rehash, func(to, from uint64) {
+		if p.index = from; c.prover != nil {
+			c.prover.filled(to, c.slots.At(to))
+			c.prover.willStore(p, c.slots.At(from))
+		}
+	})
 	if errors.Is(err, probe.ErrDamaged) {
-		return c.badSlot(m.cursor.Index, "a slot in the run from here fails its check")
+		return c.badSlot(first, "a slot in the run from here fails its check")
 	}
 	return err
 }
@@ -182,6 +211,21 @@ func (c *keyMap) next(t *totals, check bool) ([]byte, record.Shape) {
 		t.end += record.BatchSize
 		t.dead += record.BatchSize
 	}
+}
+
+// walk calls fn for each record in a range of the log, the headings of batches included.
+func (c *keyMap) walk(from, to uint64, fn func(offset uint64, b []byte, shape record.Shape) error) error {
+	for from < to {
+		b, shape := c.log.At(from, c.check)
+		if shape.Op == 0 {
+			return c.badRecord(from)
+		}
+		if err := fn(from, b, shape); err != nil {
+			return err
+		}
+		from += uint64(shape.Size)
+	}
+	return nil
 }
 
 // mirror returns a keyMap over the same log, with empty slots in private memory.

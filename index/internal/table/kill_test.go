@@ -32,6 +32,7 @@ func runScript(args []string) error {
 	ExitWithParent()
 	n, _ := strconv.Atoi(args[1])
 	fmt.Println(n)
+	longestTail = 20_000
 	table, err := openOrCreate(args[0], &Options{Capacity: 4, AutoGrow: true})
 	for ; err == nil; fmt.Println(n) {
 		var b batch
@@ -50,6 +51,11 @@ func runScript(args []string) error {
 		}
 		if err = cmp.Or(err, table.Apply(b.records, b.count)); n%300 == 299 {
 			err = cmp.Or(err, table.Compact(Background))
+		} else if n%300 == 149 {
+			go func() { _ = table.Compact(Background) }() // Info has its error
+		}
+		if info, _ := table.Info(); err == nil {
+			err = info.LastError
 		}
 		if err == nil {
 			n++
@@ -79,6 +85,9 @@ func TestKillsAtRandomMoments(t *testing.T) {
 		Pause(1000 << (round % 6))
 		returned, err := strconv.Atoi(cmp.Or(c.Kill(), first))
 		Must(t, err)
+		if done < returned && !provable(t, path) { // it had finished its recovery
+			t.Fatal("the slots could not be proved good")
+		}
 		for done < returned {
 			advance()
 		}
@@ -95,6 +104,23 @@ func TestKillsAtRandomMoments(t *testing.T) {
 		Expect(t, r, want)
 		Must(t, r.Close())
 	}
+}
+
+// runShifts deletes and puts back keys that share one run with the stable ones.
+func runShifts(args []string) error {
+	setMode("long runs")
+	ExitWithParent()
+	table, err := open(args[0], &Options{NoAutoCompact: true})
+	for i := 0; err == nil; i++ {
+		key := strconv.AppendInt(nil, int64(i%100), 10)
+		if _, err = table.Delete(key); err == nil {
+			err = table.Put(key, nil)
+		}
+		if i == 100 {
+			fmt.Println("shifting")
+		}
+	}
+	return err
 }
 
 func runCreate(args []string) error {

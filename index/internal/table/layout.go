@@ -33,6 +33,8 @@ type header struct {
 	Keys, DeadBytes uint64
 	Epoch, Shifts   uint64
 	Clean, AutoGrow bool
+	_               [6]byte
+	Digest          uint64 // of the slots, if clean; the first release leaves it zero
 }
 
 // logOffset returns where the slots end and the log starts. There are enough
@@ -51,9 +53,11 @@ func (h *header) block() ([]byte, int64) {
 
 // An unclean header has no use for Shifts, so there a writer notes that it signs its
 // announcement. The first release, which does not, voids the note by raising Sequence.
+// Nor has it a use for Epoch, which tells this life of the file from any other.
 
-func (h *header) sign()        { h.Shifts = h.Salt ^ h.Sequence }
+func (h *header) sign()        { h.Shifts, h.Epoch = h.Salt^h.Sequence, Random() }
 func (h *header) signed() bool { return !h.Clean && h.Shifts == h.Salt^h.Sequence }
+func (h *header) life() uint64 { return probe.Stir(h.Salt^h.Sequence) ^ h.Epoch }
 
 var headerNames = [2]string{"header", "header copy"}
 

@@ -147,3 +147,24 @@ func bytesDirtied(t *testing.T) (n int) {
 	Must(t, err)
 	return n
 }
+
+// A sync that failed may have left good slots in the cache alone, marked as written.
+func TestProvedSlotsAreWrittenAgain(t *testing.T) {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	start := bytesDirtied(t)
+	table, path := newTable(t, &Options{Capacity: 1 << 20})
+	if bytesDirtied(t) == start {
+		t.Skip("this file system does not count what is written")
+	}
+	PutAll(t, table, Numbered(3))
+	Must(t, table.file.Sync()) // which leaves the pages clean, as a failure does
+	abandon(t, table)
+	start = bytesDirtied(t)
+	table, err := open(path, nil)
+	Must(t, err)
+	if n := bytesDirtied(t) - start; n < 12<<20 {
+		t.Errorf("recovery wrote %d bytes", n)
+	}
+	abandon(t, table)
+}

@@ -62,10 +62,17 @@ func churn(table *Table, round int) error {
 		err = cmp.Or(err, table.Put(stableKey(i), append(stableKey(i), passing(round)...)))
 	}
 	err = cmp.Or(err, table.Compact(Background))
+	beside := make(chan error, 1)
+	if round%2 == 0 {
+		beside <- nil
+	} else {
+		go func() { beside <- table.Compact(Background) }()
+	}
 	for i := range count {
 		_, deleteErr := table.Delete(passing(i))
 		err = cmp.Or(err, deleteErr)
 	}
+	err = cmp.Or(err, <-beside)
 	if round%4 == 3 { // so that it has to grow again
 		err = cmp.Or(err, table.Resize(Background, 2*stableKeys))
 	}

@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"os"
 	"strconv"
 	"strings"
@@ -23,15 +24,16 @@ func TestMain(m *testing.M) {
 	_ = flag.Set("rapid.seed", "1") // defaults, which the command line overrides
 	_ = flag.Set("rapid.nofailfile", "true")
 	_ = flag.Set("rapid.checks", "30")
-	Main(m, map[string]func([]string) error{"script": runScript, "churn": runChurn, "read": runReader, "create": runCreate})
+	Main(m, map[string]func([]string) error{"script": runScript, "churn": runChurn, "read": runReader, "create": runCreate, "shift": runShifts})
 }
 
 func TestTableAgainstAMap(t *testing.T) {
 	SkipSyncs(t)
 	run := func(t *testing.T) {
 		seedTables(t)
-		path := TempPath(t)
-		rapid.Check(t, func(t *rapid.T) { checkModel(t, path) })
+		shrinkLimits(t)
+		path, s := TempPath(t), stepTasks(t)
+		rapid.Check(t, func(t *rapid.T) { checkModel(t, path, s) })
 	}
 	t.Run("real hash", run)
 	for _, hash := range []uint64{0, ^uint64(0)} {
@@ -45,6 +47,7 @@ type model struct {
 	table    *Table
 	want     Pairs
 	capacity int // 0 if it grows
+	tasks    *stepper
 }
 
 var (
@@ -62,8 +65,10 @@ func modelSize() int {
 	return 319
 }
 
-func checkModel(t *rapid.T, path string) {
-	m := &model{path: path, want: Pairs{}}
+func checkModel(t *rapid.T, path string, s *stepper) {
+	m := &model{path: path, want: Pairs{}, tasks: s}
+	s.rng = rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "schedule"), 0))
+	defer s.finish()
 	opts := &Options{Capacity: uint64(rapid.IntRange(1, modelSize()).Draw(t, "capacity")), AutoGrow: rapid.Bool().Draw(t, "grow")}
 	if !opts.AutoGrow {
 		m.capacity = int(opts.Capacity)
@@ -75,6 +80,7 @@ func checkModel(t *rapid.T, path string) {
 	t.Repeat(map[string]func(*rapid.T){
 		"put": m.put, "swap": m.swap, "delete": m.delete, "get and delete": m.getAndDelete,
 		"batch": m.batch, "fill": m.fill, "rewrite": m.rewrite, "reopen": m.reopen,
+		"update": m.update, "start a compaction": m.startCompaction,
 		"sync": func(t *rapid.T) { Must(t, m.table.Sync()) },
 		"":     m.check,
 	})
@@ -129,6 +135,29 @@ func (m *model) getAndDelete(t *rapid.T) {
 	delete(m.want, key)
 }
 
+func (m *model) update(t *rapid.T) {
+	key, value, keep := modelKeys.Draw(t, "key"), modelValues.Draw(t, "value"), rapid.Bool().Draw(t, "keep")
+	next := m.with(key, value)
+	if !keep {
+		delete(next, key)
+	}
+	m.outcome(t, next, m.table.Update([]byte(key), func(got []byte, found bool) ([]byte, bool, error) {
+		if old, had := m.want[key]; found != had || string(got) != old {
+			t.Fatalf("Update gave %q, %v; want %q, %v", got, found, old, had)
+		}
+		return []byte(value), keep, nil
+	}))
+}
+
+func (m *model) startCompaction(t *rapid.T) {
+	table := m.table
+	m.tasks.start(func() {
+		if err := table.Compact(Background); !errors.Is(err, errs.ErrClosed) {
+			Must(t, err)
+		}
+	})
+}
+
 func (m *model) batch(t *rapid.T) {
 	var b batch
 	next := maps.Clone(m.want)
@@ -178,7 +207,11 @@ func (m *model) reopen(t *rapid.T) {
 // check also requires that deletes leave no trace: the occupied slots are those
 // of a table that only ever held the present keys.
 func (m *model) check(t *rapid.T) {
+	m.tasks.steps(rapid.IntRange(0, 8).Draw(t, "background steps"))
 	Expect(t, m.table, m.want)
+	if info := infoOf(t, m.table); info.LastError != nil || info.DeadBytes != StatsOf(t, m.table).Detail.DeadBytes {
+		t.Fatalf("Info is %+v", info)
+	}
 	v := m.table.current.Load()
 	fresh := make(probe.Slots, len(v.slots))
 	fresh.Reset()

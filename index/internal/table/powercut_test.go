@@ -1,6 +1,7 @@
 package table
 
 import (
+	"bytes"
 	"errors"
 	"flag"
 	"fmt"
@@ -21,7 +22,11 @@ func TestPowerCuts(t *testing.T) {
 	SkipOnWindows(t, "the model holds files open across renames")
 	s := newSimulation(t, "")
 	Must(t, s.run(Scale(*imageCount)))
-	t.Logf("%d images, %d of them from after an earlier cut", s.checked, s.checkedAgain)
+	t.Logf("%d images: %d from after an earlier cut, %d from during a job, and %d of every eighth with slots proved good",
+		s.checked, s.checkedAgain, s.duringJobs, s.proved)
+	if min(s.checkedAgain, s.duringJobs, s.proved) == 0 {
+		t.Error("a kind of image is missing")
+	}
 }
 
 // The simulator must notice the loss of any one sync: otherwise either it is too
@@ -33,8 +38,8 @@ func TestPowerCutsNeedEverySync(t *testing.T) {
 	}
 	s := newSimulation(t, "")
 	Must(t, s.run(1000))
-	if len(s.sites) != 13 {
-		t.Errorf("reached these syncs, which are not the 13 in the code: %v", slices.Sorted(maps.Keys(s.sites)))
+	if len(s.sites) != 16 {
+		t.Errorf("reached these syncs, which are not the 16 in the code: %v", slices.Sorted(maps.Keys(s.sites)))
 	}
 	for _, site := range slices.Sorted(maps.Keys(s.sites)) {
 		s := newSimulation(t, site)
@@ -62,8 +67,11 @@ type simulation struct {
 	without string
 	sites   map[string]bool
 
-	values                int // makes each value unique
-	checked, checkedAgain int
+	tasks *stepper
+
+	values int // makes each value unique
+
+	checked, checkedAgain, duringJobs, proved int
 }
 
 // cut is an image, and the states that it may hold.
@@ -71,12 +79,16 @@ type cut struct {
 	image   []byte // nil if there is no file
 	allowed []Pairs
 	created bool // the file must exist
+	midJob  bool
 }
 
 func newSimulation(t *testing.T, without string) *simulation {
 	seedTables(t)
 	SkipSyncs(t)
-	return &simulation{t: t, rng: rand.New(rand.NewPCG(1, 2)), dir: t.TempDir(), without: without, sites: map[string]bool{}}
+	shrinkLimits(t)
+	return &simulation{
+		t: t, rng: rand.New(rand.NewPCG(1, 2)), dir: t.TempDir(), without: without, sites: map[string]bool{}, tasks: stepTasks(t),
+	}
 }
 
 func (s *simulation) run(images int) error {
@@ -122,6 +134,12 @@ func (s *simulation) check(c cut) error {
 		return nil
 	}
 	path := s.restore(c)
+	if c.midJob {
+		s.duringJobs++
+	}
+	if h, err := readHeader(bytes.NewReader(c.image), ""); err == nil && !h.Clean && s.without == "" && s.checked%8 == 0 && provable(s.t, path) {
+		s.proved++
+	}
 	for _, opts := range []*Options{{ReadOnly: true}, nil} {
 		table, err := open(path, opts)
 		if err != nil {
@@ -159,7 +177,8 @@ type life struct {
 
 	states  []Pairs // after each write, from the last that is known durable
 	created bool
-	fuse    int // system calls until the process is killed; negative for never
+	fuse    int  // system calls until the process is killed; negative for never
+	killed  bool // a call has met the end of the fuse, perhaps in the background
 	cuts    []cut
 }
 
@@ -176,14 +195,23 @@ func (s *simulation) live(from cut, aligned bool) ([]cut, error) {
 	defer l.disk.close()
 	defer intercept.Set(func(c intercept.Call, do func() error) error {
 		if l.fuse == 0 {
+			l.killed = true
 			return errKilled
 		}
 		l.fuse--
 		return l.disk.hook(c, do)
 	})()
 
-	for steps := 3 + s.rng.IntN(20); steps > 0 || len(l.cuts) == 0; steps-- {
-		if err := l.step(); errors.Is(err, errUnseen) {
+	for steps := 3 + s.rng.IntN(30); steps > 0 || len(l.cuts) == 0; steps-- {
+		err := l.step()
+		if err == nil && !l.killed {
+			l.tasks.steps(s.rng.IntN(2) * s.rng.IntN(8))
+		}
+		if l.killed {
+			err = errKilled
+		}
+		if errors.Is(err, errUnseen) {
+			l.kill()
 			return nil, err
 		} else if !errors.Is(err, errKilled) && !errors.Is(err, errDisk) {
 			Must(s.t, err)
@@ -191,18 +219,24 @@ func (s *simulation) live(from cut, aligned bool) ([]cut, error) {
 			if !errors.Is(err, errKilled) && s.rng.IntN(2) == 0 {
 				_ = l.table.Close() // it promises nothing after the failure
 			}
-			abandon(s.t, l.table)
-			if l.table = nil; failing {
+			if l.kill(); failing {
 				l.disk.failUnseen()
 			}
 		}
-		l.fuse = -1
+		l.fuse, l.killed = -1, false
 		l.mayCut()
 	}
-	if l.table != nil {
-		abandon(s.t, l.table)
-	}
+	l.kill()
 	return l.cuts, nil
+}
+
+// kill ends the process, whose background work makes no more calls.
+func (l *life) kill() {
+	if l.fuse = 0; l.table != nil {
+		abandon(l.t, l.table)
+	}
+	l.table = nil
+	l.tasks.finish()
 }
 
 func (l *life) mayCut() {
@@ -211,7 +245,7 @@ func (l *life) mayCut() {
 		if exists && image == nil {
 			image = []byte{}
 		}
-		l.cuts = append(l.cuts, cut{image, slices.Clone(l.states), l.created})
+		l.cuts = append(l.cuts, cut{image, slices.Clone(l.states), l.created, l.table != nil && l.table.writer.job.Load() != nil})
 	}
 }
 
@@ -227,20 +261,25 @@ func (l *life) step() error {
 		l.mayKill(20)
 		return l.open()
 	}
-	switch n := l.rng.IntN(20); {
-	case n < 2:
-		return l.durable(l.table.Sync())
+	switch n := l.rng.IntN(26); {
 	case n < 4:
-		l.mayKill(7)
+		return l.durable(l.table.Sync())
+	case n < 6:
+		l.mayKill(8)
 		err := l.durable(l.table.Close())
 		l.table = nil
 		return err
-	case n < 6:
-		l.mayKill(18)
-		return l.table.Compact(Background)
 	case n < 7:
+		l.mayKill(20)
+		return l.durable(l.table.Compact(Background))
+	case n < 9:
+		table := l.table
+		l.tasks.start(func() { _ = table.Compact(Background) }) // if it fails, the images must still be right
+		l.tasks.steps(l.rng.IntN(12))
+		return nil
+	case n < 10:
 		return errKilled
-	case n < 10 && !l.aligned:
+	case n < 14 && !l.aligned:
 		return l.writeBatch(1 + l.rng.IntN(6))
 	}
 	return l.writeOne()

@@ -3,6 +3,7 @@ package table
 import (
 	"bytes"
 	"context"
+	"errors"
 
 	"github.com/hashidx/hashidx/index/internal/record"
 )
@@ -10,36 +11,58 @@ import (
 // Change puts or deletes one key, whose lengths are within the limits. If previous is
 // not nil, it gets a copy of the old value. This file has the steps in their order.
 func (t *Table) Change(op record.Op, key, value []byte, previous *[]byte) (found bool, err error) {
-	err = t.write(func(w *writer) error {
-		var m match
-		if err := w.prepare(&m, op, key, value); err != nil {
-			return err
-		}
-		if found = m.found(); found && previous != nil {
-			*previous = bytes.Clone(m.value())
-		}
-		if !found && op == record.Delete {
-			return nil
-		}
-		return w.commit(&m, op, key, value)
+	err = t.write(context.Background(), func(w *writer) (err error) {
+		found, err = w.change(op, key, value, previous)
+		return err
 	})
 	return found, err
 }
 
-// write runs fn as one write, durable on return if the options ask for that.
-func (t *Table) write(fn func(w *writer) error) error {
-	if !t.opts.SyncWrites {
-		return t.locked(fn)
+// write runs fn as one write, durable on return if the options ask for that. If fn cannot
+// go on without a job, it is run again after that.
+func (t *Table) write(ctx context.Context, fn func(w *writer) error) error {
+	var upTo, size, owed uint64
+	var j *job
+	for {
+		err := t.locked(func(w *writer) error {
+			start := w.totals.end
+			err := fn(w)
+			if upTo, size, j = w.written, w.totals.end-start, w.job.Load(); j != nil && size > 0 {
+				owed = j.pace.owed(w.totals)
+			}
+			return err
+		})
+		if err == nil {
+			break
+		}
+		if need, ok := errors.AsType[jobNeeded](err); ok {
+			err = t.writer.complete(ctx, need)
+		}
+		if err != nil {
+			return err
+		}
 	}
-	var upTo uint64
-	err := t.locked(func(w *writer) error {
-		defer func() { upTo = w.written }()
-		return fn(w)
-	})
-	if err != nil {
-		return err
+	if owed > 0 {
+		j.holdBack(owed, size)
 	}
-	return t.writer.flush(upTo)
+	if t.opts.SyncWrites {
+		return t.writer.flush(upTo, true)
+	}
+	return nil
+}
+
+func (w *writer) change(op record.Op, key, value []byte, previous *[]byte) (found bool, err error) {
+	var m match
+	if err := w.prepare(&m, op, key, value); err != nil {
+		return false, err
+	}
+	if found = m.found(); found && previous != nil {
+		*previous = bytes.Clone(m.value())
+	}
+	if !found && op == record.Delete {
+		return false, nil
+	}
+	return found, w.commit(&m, op, key, value)
 }
 
 // prepare finds key and does all that can fail harmlessly before it is changed.
@@ -56,7 +79,8 @@ func (w *writer) prepare(m *match, op record.Op, key, value []byte) error {
 			keys++
 		}
 		v := w.view
-		if err := w.makeRoom(keys, m.cursor.Steps, uint64(record.Size(len(key), len(value)))); err != nil || w.view == v {
+		size := uint64(record.Size(len(key), len(value)))
+		if err := w.makeRoom(context.Background(), keys, m.cursor.Steps, size); err != nil || w.view == v {
 			return err
 		}
 		// m points into a mapping that has gone.
@@ -66,39 +90,31 @@ func (w *writer) prepare(m *match, op record.Op, key, value []byte) error {
 // makeRoom prepares for a write of size bytes that leaves the given number of
 // keys, and has met one the given steps from home. It may change the view, and
 // must then be called again.
-func (w *writer) makeRoom(keys, steps, size uint64) error {
-	h, t := &w.header, &w.totals
+func (w *writer) makeRoom(ctx context.Context, keys, steps, size uint64) error {
+	h, t, j := &w.header, &w.totals, w.job.Load()
 	switch {
+	case j != nil && j.header.Capacity != h.Capacity && keys > min(h.Capacity, j.header.Capacity):
+		return jobNeeded{job: j} // its outcome decides
+	case keys > h.Capacity && (!h.AutoGrow || keys > MaxCapacity):
+		return errFull(w.view.Path, keys, h.Capacity)
 	case keys > h.Capacity:
-		if !h.AutoGrow || keys > MaxCapacity {
-			return errFull(w.view.Path, keys, h.Capacity)
-		}
-		capacity := h.Capacity
-		for capacity < keys {
-			capacity = min(2*capacity, MaxCapacity)
-		}
-		return w.rewrite(context.Background(), capacity, false)
+		return w.needJob(ctx, h.capacityFor(keys), false)
 	case h.crowded(steps):
-		return w.rewrite(context.Background(), h.Capacity, true)
-	case t.dead > t.end/2 && t.dead >= w.compactAt && !w.reader.opts.NoAutoCompact:
-		// The write does not depend on this. If it fails, try again when there is
-		// twice as much to gain.
-		v := w.view
-		w.compactAt = 2 * t.dead
-		if err := w.rewrite(context.Background(), h.Capacity, false); err != nil && w.usable() != nil {
-			return err
-		}
-		if w.view == v {
-			return w.makeRoom(keys, steps, size)
-		}
+		return w.needJob(ctx, h.Capacity, true)
 	case !w.view.live:
 		return w.begin()
-	case t.end+size > w.room:
+	case j == nil && (keys > t.keys && keys > h.growAt() || w.compactionDue()):
+		w.startJob(keys)
+	}
+	if t.end+size > w.room {
 		if err := w.reserve(t.end + size); err != nil {
+			if j = w.job.Load(); j != nil {
+				return jobNeeded{job: j} // its file takes room, and either outcome frees some
+			}
 			return err
 		}
-		fallthrough
-	case t.end+size > w.ready:
+	}
+	if t.end+size > w.ready {
 		w.advance(t.end + size)
 	}
 	return nil
@@ -112,7 +128,7 @@ func (w *writer) begin() error {
 	if err := w.markUnclean(); err != nil {
 		return w.fail(err)
 	}
-	w.view.board.restore(&w.header, w.totals)
+	w.resetBoard()
 	w.goLive()
 	return nil
 }
@@ -143,4 +159,7 @@ func (w *writer) settle() {
 	w.view.board.applied().Store(w.totals.end)
 	w.written++
 	w.halfWritten = false
+	if w.totals.end-w.header.Synced >= longestTail && !w.flushStarted {
+		w.startFlush()
+	}
 }

@@ -31,7 +31,7 @@ func TestQuickMissIsNotOvertakenByAShift(t *testing.T) {
 			c.slots.Add(other, 0)
 			c.slots.Add(wanted, 0)
 			for range 2 {
-				if err := c.slots.Remove(0, c.shifts, nil); err != nil {
+				if err := c.slots.Remove(0, c.shifts, nil, func(_, _ uint64) {}); err != nil {
 					t.Error(err)
 					return
 				}

@@ -10,49 +10,53 @@ import (
 	"github.com/hashidx/hashidx/index/internal/format"
 )
 
-// recover rebuilds the slots of an unclean file. It may itself be cut off at any
-// point, since it changes nothing that it reads.
-func (w *writer) recover() error {
-	v := w.view
+// recover makes the slots of an unclean file good. It may itself be cut off at any point,
+// since it changes no record that it reads. It reports whether the disk has all of the log.
+func (w *writer) recover() (stored bool, err error) {
+	v, last, intact := w.view, w.header, w.view.headersIntact()
 	v.file.RemoveAbandoned()
 	w.header.Synced = v.board.synced(&w.header)
 	// The kernel keeps a failure that nobody saw for the next sync. What it cost is
 	// judged below, so it need not fail this open.
 	_ = v.mapping.Sync(0, boardOffset)
 	if err := w.markUnclean(); err != nil {
-		return err
+		return false, err
 	}
-	size, err := v.file.Size()
-	if err != nil {
-		return err
+	if w.room, err = v.room(); err != nil {
+		return false, err
 	}
 	// Before the replay: a page that the disk lacks may leave the cache at any time.
-	stored, err := v.stored(w.header.Synced, uint64(size)-min(uint64(size), v.logOffset))
-	if err != nil {
-		return err
+	if stored, err = v.stored(w.header.Synced, w.room); err != nil {
+		return false, err
 	}
 	v.board.epoch().Bump() // readers, leave the slots
-	v.slots.Reset()
-	if w.totals, w.room, err = v.recoverInto(&w.keyMap); err != nil {
-		return err
+	// Good slots may be in the cache only, and the next sync must not pass over them.
+	v.redirty(boardOffset, int64(v.logOffset))
+	if !intact || !last.signed() || !w.proveSlots(&last, w.room) {
+		v.slots.Reset()
+		w.prover.digest = 0
+		if w.totals, err = v.recoverInto(&w.keyMap); err != nil {
+			return false, err
+		}
 	}
 	if stored {
 		if stored, err = w.clearTail(); err != nil {
-			return err
+			return false, err
 		}
 	}
 	w.written++ // what the last writer left may not be durable yet
-	v.board.restore(&w.header, w.totals)
+	w.asked = w.totals.end
+	w.resetBoard()
 	if err := v.file.Announce(); err != nil {
-		return err
+		return false, err
 	}
 	if w.goLive(); !stored {
-		return w.leaveFile()
+		return false, nil
 	}
 	// Past the log there may be holes, in a copy of the file, or blocks whose write
 	// failed. Only now, since a reader that is replaying it may fault, and tries
 	// again only if the epoch has changed.
-	return w.trim()
+	return true, w.trim()
 }
 
 // stored reports whether a sync can be believed for a range of the log. It cannot
@@ -60,7 +64,7 @@ func (w *writer) recover() error {
 func (v *view) stored(from, to uint64) (bool, error) {
 	ok, err := v.mapping.Stored(v.span(from, to))
 	if errors.Is(err, errors.ErrUnsupported) {
-		v.redirty(from, to)
+		v.redirty(v.span(from, to))
 		return true, nil
 	}
 	return ok, err
@@ -68,9 +72,9 @@ func (v *view) stored(from, to uint64) (bool, error) {
 
 // leaveFile moves to a new file. Writing the records again would not do: on ext4,
 // blocks whose first write failed go on reading as zeros from the disk.
-func (w *writer) leaveFile() error {
-	if err := w.rewrite(context.Background(), w.header.Capacity, false); err != nil {
-		return errs.Named(w.view.Path, fmt.Errorf(
+func (t *Table) leaveFile(path string) error {
+	if err := t.Compact(context.Background()); err != nil {
+		return errs.Named(path, fmt.Errorf(
 			"the disk failed to store the last writes, so the table must be copied, here or by a backup, before it takes more: %w", err))
 	}
 	return nil

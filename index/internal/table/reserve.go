@@ -9,7 +9,7 @@ import (
 // pages. With less, the unchanged parts of those would be most of a sync.
 const bulkBytes = stream.HugePage
 
-func (w *writer) inBulk(end uint64) bool { return end-w.header.Synced >= bulkBytes }
+func (w *writer) inBulk(end uint64) bool { return end-w.asked >= bulkBytes }
 
 // reserve extends the log's room to at least end.
 func (w *writer) reserve(end uint64) error {
@@ -17,7 +17,7 @@ func (w *writer) reserve(end uint64) error {
 	if err := checkLogSize(v.Path, end); err != nil {
 		return err
 	}
-	margin := min(max(end/4, 64<<10), 64<<20)
+	margin := min(max(end/4, 64<<10), 16<<20) // a restart reads it all
 	if w.inBulk(end) {
 		margin = v.pageStart(end+margin+stream.HugePage) - end
 	}
@@ -38,7 +38,10 @@ func (w *writer) reserve(end uint64) error {
 			return err
 		}
 		bigger.live = true
-		w.setView(bigger)
+		old := retire(v)
+		if w.setView(bigger); !w.inBackground(old.close) {
+			old.close()
+		}
 	}
 	w.room = room
 	return nil
@@ -47,11 +50,6 @@ func (w *writer) reserve(end uint64) error {
 // advance moves the window in which the log is written, to reach at least end.
 func (w *writer) advance(end uint64) {
 	v, from := w.view, max(w.ready, w.totals.end)
-	// The log never changes, so the disk may as well start on what is complete.
-	if done := v.pageStart(w.totals.end); done > w.sent {
-		v.file.StartSync(v.span(w.sent, done))
-		w.sent = done
-	}
 	advice, to := file.WillWrite, max(end, w.totals.end+128<<10)
 	if w.inBulk(end) {
 		w.huge = v.pageStart(end + stream.HugePage - 1)
@@ -62,10 +60,12 @@ func (w *writer) advance(end uint64) {
 	v.mapping.Advise(advice, start, stop)
 }
 
-// leaveBulk follows a sync of part of the log. If that was small and ended in a
+// leaveBulk follows a Sync of the log up to an offset. If that was small and ended in a
 // huge page, the next ones would write the page whole too. Cutting the file splits
 // it, whoever has it mapped, provided that nothing has been written since.
-func (w *writer) leaveBulk(from, to uint64) {
+func (w *writer) leaveBulk(to uint64) {
+	from := w.asked
+	w.asked = to
 	if to < w.huge && to-from < bulkBytes && to == w.totals.end {
 		_ = w.trim() // failing that, the room stays zeros and is reserved again
 	}

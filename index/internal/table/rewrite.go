@@ -1,65 +1,195 @@
 package table
 
 import (
-	"context"
 	"errors"
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/errs"
-	"github.com/hashidx/hashidx/index/internal/format"
+	"github.com/hashidx/hashidx/index/internal/stream"
 )
 
-// Compact rewrites the table without its dead records.
-func (t *Table) Compact(ctx context.Context) error {
-	return t.locked(func(w *writer) error { return w.rewrite(ctx, w.header.Capacity, false) })
+// lastStretch is the most log that a rewrite copies while writes wait. Tests lower it.
+var lastStretch uint64 = 512 << 10
+
+// rewrite is the work of a job: it copies the live records to a new file while writes go
+// on, then the log that those have added, and renames the file into place.
+type rewrite struct {
+	writer *writer
+	job    *job
+	draft  *draft
+
+	copied  uint64 // the draft has the table's log up to here
+	written uint64 // which is so many writes
 }
 
-// Resize is like Compact, and also sets the capacity, which is within the limits.
-func (t *Table) Resize(ctx context.Context, capacity int) error {
-	return t.locked(func(w *writer) error {
-		if w.totals.keys > uint64(capacity) {
-			return errFull(w.view.Path, w.totals.keys, uint64(capacity))
+// run has the steps in their order, as docs/durability.md tells them.
+func (r *rewrite) run() (err error) {
+	w := r.writer
+	var at file.Place
+	if err := w.locked(func(w *writer) error { at = w.view.file.Place(); return nil }); err != nil {
+		return err
+	}
+	if r.draft, err = newDraft(at, r.job.header, r.copyLive); err != nil {
+		return err
+	}
+	if err = r.syncDraft(); err == nil {
+		err = r.catchUp()
+	}
+	var old *retiring
+	if err == nil {
+		old, err = r.takeOver()
+	}
+	if old == nil {
+		return errors.Join(err, r.draft.discard())
+	}
+	old.close()
+	return err
+}
+
+// report notes so much work done, and says whether to go on.
+func (r *rewrite) report(bytes uint64) error {
+	r.job.pace.done.Add(bytes)
+	tasks.yield()
+	return r.job.ctx.Err()
+}
+
+// withTable runs fn, without the lock, on the table as it is between two writes.
+func (r *rewrite) withTable(fn func(v *view, t totals) error) error {
+	var v *view
+	var t totals
+	err := r.writer.locked(func(w *writer) error {
+		v, t, r.written = w.view, w.totals, w.written
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	p := v.TryPin()
+	if p == nil { // the log has just outgrown that mapping
+		return r.withTable(fn)
+	}
+	return v.run(p, func(v *view) error { return fn(v, t) })
+}
+
+// copyLive copies the records that are live now, but for some that a write ends
+// meanwhile. The log from here on makes up for those.
+func (r *rewrite) copyLive(d *draft) error {
+	return r.withTable(func(v *view, t totals) error {
+		s := &snapshot{view: v, keyMap: v.checked(), end: t.end}
+		if err := s.gather(&s.keyMap, t.keys, r.report); err != nil {
+			return err
 		}
-		return w.rewrite(ctx, uint64(capacity), false)
+		r.copied, d.report = t.end, r.report
+		return d.fill(s.source(r.job.ctx))
 	})
 }
 
-// rewrite copies the live records to a new file and renames it into place. Every
-// write so far is then durable.
-func (w *writer) rewrite(ctx context.Context, capacity uint64, toUniversal bool) error {
-	if err := ctx.Err(); err != nil {
+// syncDraft makes the draft a durable table. It is unclean, so its slots need no later sync.
+func (r *rewrite) syncDraft() error {
+	d := r.draft
+	d.header.Clean = false
+	if err := d.writeHeaders(); err != nil {
 		return err
 	}
-	if err := w.begin(); err != nil { // the board is about to change
+	// In pieces, since writes are held to the progress that they see.
+	for at, end := uint64(0), d.header.logOffset(); at < end; at += stream.HugePage {
+		size := min(stream.HugePage, end-at)
+		d.file.StartSync(int64(at), int64(at+size))
+		if err := r.report(size); err != nil {
+			return err
+		}
+	}
+	if err := d.file.Sync(); err != nil {
 		return err
 	}
-	s := &snapshot{view: w.view, keyMap: w.keyMap, end: w.totals.end}
-	if err := s.collect(&w.keyMap, w.totals.keys); err != nil {
-		return err
+	return d.file.Announce()
+}
+
+// catchUp copies the log as it is now, and again until little is added meanwhile.
+func (r *rewrite) catchUp() error {
+	for {
+		from := r.copied
+		err := r.withTable(func(v *view, t totals) error { return r.copyLog(v, t.end) })
+		if err == nil {
+			err = r.report(0)
+		}
+		if err != nil || r.copied-from <= lastStretch {
+			return err
+		}
 	}
-	family, seed := w.header.Family, w.header.Seed
-	if toUniversal {
-		family, seed = format.Universal, 0
+}
+
+func (r *rewrite) copyLog(v *view, end uint64) error {
+	c := v.checked()
+	err := r.draft.extend(&c, r.copied, end, r.writer.reader.opts)
+	r.copied = end
+	return err
+}
+
+// takeOver makes the draft the table, and returns the old file if it has done so.
+//
+// Until the new name is durable a power cut may leave either file. So no Sync may return
+// from the moment that the draft has all that was synced. Writes need not wait for that.
+func (r *rewrite) takeOver() (old *retiring, err error) {
+	w, d := r.writer, r.draft
+	if err := tasks.await(r.job.ctx, w.flushing); err != nil {
+		return nil, err
 	}
-	f, h, err := draftAt(w.view.file.Place(), newHeader(family, seed, capacity, w.header.AutoGrow), s.source(ctx))
+	defer w.endFlush()
+	if err := r.catchUp(); err != nil {
+		return nil, err
+	}
+	if err := d.view.mapping.Sync(d.view.span(d.header.Synced, d.totals.end)); err != nil {
+		return nil, err
+	}
+	d.header.Synced = d.totals.end
+	durable := r.written
+
+	for old == nil {
+		if err := r.catchUp(); err != nil {
+			return nil, err
+		}
+		if err := w.locked(func(*writer) (err error) { old, err = r.swap(); return err }); err != nil {
+			return old, err
+		}
+	}
+	tasks.yield()
+	err = d.file.SyncDir()
+
+	w.reader.mu.Lock()
+	defer w.reader.mu.Unlock()
 	if err != nil {
-		return err
+		return old, w.fail(err)
 	}
-	v, err := readyDraft(f, h, w.reader.opts)
-	if err != nil {
-		return errors.Join(err, f.Close())
+	w.durable = durable
+	return old, nil
+}
+
+// swap is all of a rewrite that writes wait for. It does nothing if much is left to copy.
+func (r *rewrite) swap() (*retiring, error) {
+	w, d := r.writer, r.draft
+	if w.totals.end-r.copied > lastStretch {
+		return nil, nil
 	}
-	old := w.view.file
-	if err := w.replaceWith(f); err != nil {
-		return errors.Join(err, v.free(), f.Close())
+	d.report = reportNothing
+	if err := r.copyLog(w.view, w.totals.end); err != nil {
+		return nil, err
 	}
+	if d.totals.keys != w.totals.keys {
+		return nil, w.keyMap.badCount(d.totals.keys, w.totals.keys)
+	}
+	v := d.view
+	v.live, v.header, v.totals = true, d.header, d.totals
+	v.board.restore(&d.header, d.totals)
+	d.prover.start(v, &d.header, d.totals)
+	if err := w.replaceWith(d.file); err != nil {
+		return nil, err
+	}
+	old := retire(w.view)
+	old.file = w.view.file
 	w.adopt(v)
-	_ = old.Close() // it has no name, and all of it is in the new file
-	if err := f.SyncDir(); err != nil {
-		return w.fail(err)
-	}
-	w.durable = w.written
-	return nil
+	w.prover, r.job.pace.over = d.prover, true
+	return old, nil
 }
 
 // replaceWith renames f over the table.

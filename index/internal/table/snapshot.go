@@ -2,14 +2,14 @@ package table
 
 import (
 	"context"
-	"fmt"
-	"math/bits"
+	"errors"
 
 	"github.com/hashidx/hashidx/file"
-	"github.com/hashidx/hashidx/index/internal/errs"
 	"github.com/hashidx/hashidx/index/internal/mapped"
+	"github.com/hashidx/hashidx/index/internal/offsets"
 	"github.com/hashidx/hashidx/index/internal/pin"
 	"github.com/hashidx/hashidx/index/internal/probe"
+	"github.com/hashidx/hashidx/index/internal/record"
 )
 
 // snapshot is the live records of a table at one moment. Records never change,
@@ -20,7 +20,14 @@ type snapshot struct {
 	copied  *file.Mapping // if it has its own copy of the log instead
 	keyMap  keyMap
 	end     uint64
-	offsets []uint64 // ascending
+	offsets *offsets.Set
+
+	// If writes came while the slots were scanned, recent has the last for each key,
+	// deletes included, and overrules offsets. They start at recentFrom in the log.
+	recent     probe.Slots
+	recentFrom uint64
+	keys       uint64 // how many records there should be
+	counted    bool   // keys is known
 }
 
 // snapshot takes a snapshot without holding up the writer.
@@ -35,28 +42,26 @@ func (t *reader) snapshot(ctx context.Context) (s *snapshot, err error) {
 }
 
 func (t *reader) snapshotOf(ctx context.Context, v *view) (*snapshot, error) {
-	// The order matters: applied, then keys, then logged once the scan is over.
-	epoch, applied := v.board.epoch().Load(), v.board.applied().Load()
-	end, keys := v.extent()
+	epoch := v.board.epoch().Load()
+	s := &snapshot{view: v, keyMap: v.checked()}
+	from, keys := v.extent()
+	if v.live {
+		from = v.board.applied().Load()
+	}
 	if t.current.Load() != v || v.follows && (v.outdated() || v.outgrown()) {
 		return nil, errStale
 	}
-	s := &snapshot{view: v, keyMap: v.checked(), end: end}
-	if !v.live || applied == end {
-		err := s.collect(&s.keyMap, keys)
-		if now, _ := v.extent(); now == end && v.board.epoch().Load() == epoch {
-			return s, err
-		}
-	}
-	// The slots moved under the scan. The log up to end does not move.
-	mirror, memory, err := s.keyMap.mirror(uint64(len(v.slots)))
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = memory.Close() }() // as in install
-	var totals totals
-	if err = mirror.replay(ctx, &totals, end, end); err == nil {
-		err = s.collect(mirror, totals.keys)
+	s.end = from
+	err := s.gather(&s.keyMap, keys, func(uint64) error { return ctx.Err() })
+	s.end, s.keys, s.counted = v.settledExtent()
+	switch {
+	case v.board.epoch().Load() != epoch: // the slots may have been rebuilt under the scan
+		return nil, errStale
+	case err != nil:
+	case s.end != from:
+		err = s.addRecent(from)
+	case s.counted && s.offsets.Len() != s.keys:
+		err = s.keyMap.badCount(s.offsets.Len(), s.keys)
 	}
 	if err != nil {
 		return nil, t.confirm(v, err)
@@ -64,46 +69,61 @@ func (t *reader) snapshotOf(ctx context.Context, v *view) (*snapshot, error) {
 	return s, nil
 }
 
-// collect takes the offsets from slots that should hold the given number of keys.
-func (s *snapshot) collect(c *keyMap, keys uint64) error {
-	s.offsets = make([]uint64, 0, min(keys, uint64(len(c.slots))))
-	for i := range uint64(len(c.slots)) {
-		if slot := c.slots.At(i); !slot.Sound() {
-			return c.badSlot(i, "the slot fails its check")
-		} else if slot != probe.Empty {
-			s.offsets = append(s.offsets, slot.Offset())
+// gather takes the offsets below s.end from slots that hold about so many keys. It
+// reports the bytes that it reads, and stops if that gives an error.
+func (s *snapshot) gather(c *keyMap, keys uint64, report func(bytes uint64) error) error {
+	end := min(s.end, probe.MaxOffset)
+	s.offsets = offsets.New(end, min(keys, uint64(len(c.slots))))
+	var buf [offsets.Group]uint64
+	scan := func(take func([]uint64)) error {
+		bad, err := c.slots.Scan(end, buf[:], func(found []uint64, slots int) error {
+			take(found)
+			return report(8 * uint64(slots))
+		})
+		if errors.Is(err, probe.ErrDamaged) {
+			return c.badSlot(bad, "the slot fails its check")
 		}
+		return err
 	}
-	if uint64(len(s.offsets)) != keys {
-		return errs.Corrupt(c.name, "slots", slotsOffset, 8*uint64(len(c.slots)),
-			fmt.Sprintf("they hold %d keys, and should hold %d", len(s.offsets), keys))
+	if err := scan(s.offsets.Count); err != nil {
+		return err
 	}
-	s.offsets = radixSort(s.offsets, bits.Len64(s.end))
-	return nil
+	s.offsets.Allocate()
+	return scan(s.offsets.Add)
 }
 
-// radixSort sorts numbers of the given width, so that the log is read in order.
-// It takes linear time, which matters since writes wait for it during growth.
-func radixSort(a []uint64, width int) []uint64 {
-	const digit = 11
-	b := make([]uint64, len(a))
-	for shift := 0; shift < width; shift += digit {
-		var next [1 << digit]int
-		for _, x := range a {
-			next[x>>shift%(1<<digit)]++
-		}
-		total := 0
-		for i, n := range next[:] {
-			next[i], total = total, total+n
-		}
-		for _, x := range a {
-			i := &next[x>>shift%(1<<digit)]
-			b[*i] = x
-			*i++
-		}
-		a, b = b, a
+// collect is gather for slots that are at rest, and should hold exactly so many keys.
+func (s *snapshot) collect(c *keyMap, keys uint64) error {
+	err := s.gather(c, keys, reportNothing)
+	if err == nil && s.offsets.Len() != keys {
+		return c.badCount(s.offsets.Len(), keys)
 	}
-	return a
+	return err
+}
+
+func reportNothing(uint64) error { return nil }
+
+// addRecent notes the writes from an offset to the end of the snapshot.
+func (s *snapshot) addRecent(from uint64) error {
+	c := s.keyMap
+	var count uint64
+	if err := c.walk(from, s.end, func(uint64, []byte, record.Shape) error { count++; return nil }); err != nil {
+		return err
+	}
+	c.slots, c.check = make(probe.Slots, probe.Count(count)), false
+	c.slots.Reset()
+	s.recent, s.recentFrom = c.slots, from
+	var m match
+	return c.walk(from, s.end, func(offset uint64, b []byte, shape record.Shape) error {
+		if shape.Op == record.Batch {
+			return nil
+		}
+		err := c.find(&m, shape.Key(b), c.hasher.Sum(shape.Key(b)))
+		if err == nil {
+			c.slots.Set(m.cursor, offset)
+		}
+		return err
+	})
 }
 
 func (s *snapshot) release() {
@@ -117,17 +137,40 @@ func (s *snapshot) release() {
 
 // scan returns a function that steps through the checked records.
 func (s *snapshot) scan() func(*mapped.Entry) (bool, error) {
-	rest := s.offsets
+	c, older, newer := s.keyMap, s.offsets.Ascending(), s.recentFrom
+	c.slots = s.recent
+	var m match
+	var keys uint64
 	return func(e *mapped.Entry) (bool, error) {
-		if len(rest) == 0 {
-			return false, nil
+		for {
+			offset, isOlder := older()
+			if !isOlder {
+				if offset = newer; s.recent == nil || newer >= s.end {
+					break
+				}
+			}
+			b, shape := c.log.At(offset, true)
+			if shape.Op == 0 {
+				return false, c.badRecord(offset)
+			}
+			if !isOlder {
+				newer += uint64(shape.Size)
+			}
+			if s.recent != nil {
+				if err := c.find(&m, shape.Key(b), c.hasher.Sum(shape.Key(b))); err != nil {
+					return false, err
+				}
+				if shape.Op != record.Put || m.found() && m.offset != offset {
+					continue
+				}
+			}
+			e.Key, e.Value, keys = shape.Key(b), shape.Value(b), keys+1
+			return true, nil
 		}
-		b, shape := s.keyMap.log.At(rest[0], true)
-		if shape.Op == 0 {
-			return false, s.keyMap.badRecord(rest[0])
+		if s.counted && keys != s.keys {
+			return false, s.keyMap.badCount(keys, s.keys)
 		}
-		e.Key, e.Value, rest = shape.Key(b), shape.Value(b), rest[1:]
-		return true, nil
+		return false, nil
 	}
 }
 

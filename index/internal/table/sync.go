@@ -12,13 +12,30 @@ func (t *Table) Sync() error {
 	if err := t.locked(func(w *writer) error { upTo = w.written; return nil }); err != nil {
 		return err
 	}
-	return t.writer.flush(upTo)
+	return t.writer.flush(upTo, true)
 }
 
-// flush makes the writes durable, up to the given one at least.
-func (w *writer) flush(upTo uint64) error {
-	w.flushing.Lock()
-	defer w.flushing.Unlock()
+// longestTail is how much of the log may be unsynced before a flush starts unasked. That
+// much is checked by a restart, and waited for by Sync. Tests lower it.
+var longestTail uint64 = 8 << 20
+
+func (w *writer) startFlush() {
+	upTo := w.written
+	w.flushStarted = w.inBackground(func() {
+		_ = w.flush(upTo, false) // a failure stops the writer
+		w.reader.mu.Lock()
+		defer w.reader.mu.Unlock()
+		w.flushStarted = false
+	})
+}
+
+func (w *writer) endFlush() { w.flushing <- struct{}{} }
+
+// flush makes the writes durable, up to the given one at least. asked says whether the
+// caller of the library wants that.
+func (w *writer) flush(upTo uint64, asked bool) error {
+	waitFor(w.flushing)
+	defer w.endFlush()
 	t := w.reader
 
 	t.mu.Lock()
@@ -36,15 +53,16 @@ func (w *writer) flush(upTo uint64) error {
 
 	err := v.run(p, func(v *view) error { return v.syncLog(from, to) })
 
+	tasks.yield()
+
 	return w.locked(func(w *writer) error {
 		if err != nil {
 			return w.fail(err)
 		}
-		w.durable = max(w.durable, written)
-		if w.view.file == v.file {
-			w.header.Synced = to
-			w.view.board.markSynced(to, w.header.Salt)
-			w.leaveBulk(from, to)
+		w.durable, w.header.Synced = written, to
+		w.view.board.markSynced(to, w.header.Salt)
+		if asked {
+			w.leaveBulk(to)
 		}
 		return nil
 	})
@@ -53,16 +71,16 @@ func (w *writer) flush(upTo uint64) error {
 func (v *view) syncLog(from, to uint64) error {
 	err := v.mapping.Sync(v.span(from, to))
 	if err != nil {
-		v.redirty(from, to)
+		v.redirty(v.span(from, to))
 	}
 	return err
 }
 
-// redirty writes to each page in a range of the log. After a failed sync Linux
+// redirty writes to each page in a range of the file. After a failed sync Linux
 // takes the pages for written, and may drop them, though they are the only copy.
-func (v *view) redirty(from, to uint64) {
-	page := uint64(os.Getpagesize())
-	for at := v.logOffset + from; at < v.logOffset+to; at += page - at%page {
+func (v *view) redirty(from, to int64) {
+	page := int64(os.Getpagesize())
+	for at := from; at < to; at += page - at%page {
 		cpu.Words(v.Data[at-at%page:][:8])[0].Touch()
 	}
 }

@@ -4,7 +4,8 @@
 // Records never change, a slot is one atomic word, and the log changes before the slots.
 // So a reader (reader.go, follow.go) takes no lock and knows nothing of the writer but
 // what the board says. The writer (writer.go, put.go, sync.go, recovery.go) keeps the
-// order of docs/durability.md, and believes no slot after a crash.
+// order of docs/durability.md, and believes no slot after a crash without proof (proof.go).
+// It grows and compacts the table beside its writes (job.go, rewrite.go).
 package table
 
 import (
@@ -88,12 +89,19 @@ func (t *Table) Open(path string, opts Options, staticSize format.StaticSize) er
 		return errors.Join(err, f.Close())
 	}
 	t.startWriter(v, opts)
-	err = t.locked(func(w *writer) error {
+	stored := true
+	err = t.locked(func(w *writer) (err error) {
 		if w.header.Clean {
-			return f.Announce()
+			err = f.Announce()
+		} else {
+			stored, err = w.recover()
 		}
-		return w.recover()
+		w.overdue = w.totals.keys > w.header.growAt() || w.compactionDue()
+		return err
 	})
+	if err == nil && !stored {
+		err = t.leaveFile(path)
+	}
 	if err != nil {
 		return errors.Join(err, t.abandon())
 	}
@@ -111,6 +119,9 @@ func (t *Table) OpenReader(f *file.File, opts Options) error {
 
 // abandon lets go of the table and writes nothing, as the death of the process would.
 func (t *Table) abandon() (err error) {
+	if t.writer != nil {
+		t.writer.endBackground(false)
+	}
 	if v := t.current.Swap(nil); v != nil {
 		err = v.retire()
 	}
@@ -120,8 +131,9 @@ func (t *Table) abandon() (err error) {
 // Close makes a writer's work durable, and frees the file once the calls under way have ended.
 func (t *Table) Close() error {
 	if w := t.writer; w != nil {
-		w.flushing.Lock()
-		defer w.flushing.Unlock()
+		w.endBackground(true)
+		waitFor(w.flushing)
+		defer w.endFlush()
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"time"
 
 	"github.com/hashidx/hashidx/index/internal/cpu"
@@ -175,7 +174,12 @@ func (c *verifier) checkKeys(ctx context.Context) (err error) {
 	if err := s.collect(c.mirror, c.totals.keys); err != nil {
 		return err
 	}
-	for offsets := range slices.Chunk(s.offsets, quick.GroupSize) {
+	var group [quick.GroupSize]uint64
+	for left, next := s.offsets.Len(), s.offsets.Ascending(); left > 0; left -= min(left, quick.GroupSize) {
+		offsets := group[:min(left, quick.GroupSize)]
+		for i := range offsets {
+			offsets[i], _ = next()
+		}
 		if err := ctx.Err(); err != nil || c.found.Full() {
 			return err
 		}

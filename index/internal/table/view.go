@@ -94,16 +94,20 @@ func (v *view) checked() keyMap {
 	return c
 }
 
-// recoverInto replays the whole log of an unclean file into the empty slots of
-// c, and returns its totals and the room that the file has for it.
-func (v *view) recoverInto(c *keyMap) (t totals, room uint64, err error) {
+// room returns how much log the file has room for.
+func (v *view) room() (uint64, error) {
 	size, err := v.file.Size()
+	return min(uint64(size)-min(uint64(size), v.logOffset), uint64(len(v.log.Bytes))), err
+}
+
+// recoverInto replays the whole log of an unclean file into the empty slots of c.
+func (v *view) recoverInto(c *keyMap) (t totals, err error) {
+	room, err := v.room()
 	if err != nil {
-		return t, 0, err
+		return t, err
 	}
-	room = min(uint64(size)-min(uint64(size), v.logOffset), uint64(len(c.log.Bytes)))
 	err = c.replay(context.Background(), &t, v.board.synced(&v.header), room)
-	return t, room, err
+	return t, err
 }
 
 // extent returns the end of the log and the number of keys.
@@ -112,4 +116,19 @@ func (v *view) extent() (end, keys uint64) {
 		return v.board.logged().Load(), v.board.keys().Load()
 	}
 	return v.totals.end, v.totals.keys
+}
+
+// settledExtent is extent, and reports whether the two are of one moment. It gives up
+// on that soon, since the writer may have stopped halfway through a write.
+func (v *view) settledExtent() (end, keys uint64, settled bool) {
+	if !v.live {
+		return v.totals.end, v.totals.keys, true
+	}
+	for try := 0; try < 100 && !settled; try++ {
+		applied := v.board.applied().Load()
+		keys = v.board.keys().Load()
+		end = v.board.logged().Load()
+		settled = applied == end
+	}
+	return end, keys, settled
 }

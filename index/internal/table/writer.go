@@ -6,7 +6,8 @@ import (
 	"io/fs"
 	"runtime/debug"
 	"slices"
-	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/errs"
@@ -16,7 +17,7 @@ import (
 // writer is the part of a Table that changes the file. This file has its life
 // cycle: opening, the first change and closing.
 //
-// reader.mu guards everything but flushing.
+// reader.mu guards everything but flushing and history.
 type writer struct {
 	reader *reader
 	view   *view
@@ -26,7 +27,8 @@ type writer struct {
 	room   uint64 // the log can reach this far without reserving more
 	ready  uint64 // and this far without a page fault
 	huge   uint64 // and this far in huge pages
-	sent   uint64 // the disk has been told of this much
+	asked  uint64 // where the log ended at the last Sync
+	prover prover
 
 	// mapped has the pins of each view that may still be mapped.
 	mapped []*pin.Count
@@ -35,36 +37,67 @@ type writer struct {
 	failed error
 	// halfWritten is set from the first byte of a write to the last.
 	halfWritten bool
-	// compactAt is the least dead bytes worth a compaction.
-	compactAt uint64
 
 	// Writes are numbered across files, so that a flush can tell whose it covers.
 	written, durable uint64
-	// flushing is held during a flush, which writes do not wait for. It comes
-	// before reader.mu.
-	flushing sync.Mutex
+	// flushing has one token, which is taken for a flush. Writes do not wait for it, and
+	// it comes before reader.mu.
+	flushing     chan struct{}
+	flushStarted bool // in the background
+
+	job        atomic.Pointer[job] // Info reads it without the lock
+	overdue    bool                // a job was due when the file was opened
+	retryAt    time.Time           // no job starts unasked before this
+	retryAfter time.Duration
+	history    history
+
+	running []chan struct{} // each is closed when its background task ends
+	closing bool
 }
 
 func (t *Table) startWriter(v *view, opts Options) {
-	t.opts, t.writer = opts, &writer{reader: &t.reader}
+	t.opts, t.writer = opts, &writer{reader: &t.reader, flushing: make(chan struct{}, 1)}
+	t.writer.endFlush()
 	t.writer.adopt(v)
 }
 
-// adopt makes the writer start from the header of a newly mapped file.
+// adopt makes the writer start from the header and totals of a newly mapped file.
 func (w *writer) adopt(v *view) {
 	w.header, w.totals, w.room = v.header, v.totals, v.totals.end
-	w.ready, w.huge, w.sent = 0, 0, v.totals.end
-	// Compaction rewrites the slots too, so it has to free more than a trifle.
-	w.compactAt = max(1<<20, 2*uint64(len(v.slots)))
+	w.ready, w.huge, w.asked = 0, 0, v.totals.end
+	w.prover, w.overdue = prover{seed: v.header.Salt, digest: v.header.Digest}, false
 	w.reader.file = v.file
 	w.setView(v)
 }
 
 func (w *writer) setView(v *view) {
 	w.view, w.keyMap = v, v.checked()
+	if w.keyMap.prover = &w.prover; w.prover.board != nil {
+		w.prover.board = v.board
+	}
 	w.reader.install(v)
 	// Last, so as not to keep the view just freed, and its addresses with it.
 	w.mapped = append(slices.DeleteFunc(w.mapped, (*pin.Count).Freed), v.Pins)
+}
+
+// retiring is a view that the writer has left, kept until there is time to unmap it. That is
+// slow, and so is freeing the blocks of a file, so no write and no read should be left with it.
+type retiring struct {
+	view *view
+	pin  *pin.Pin   // nil if the view has gone already
+	file *file.File // if that has been replaced too
+}
+
+// retire comes before the writer moves on from v.
+func retire(v *view) *retiring { return &retiring{view: v, pin: v.TryPin()} }
+
+func (r *retiring) close() {
+	if r.pin != nil {
+		r.view.Pins.Release(r.pin)
+	}
+	if r.file != nil {
+		_ = r.file.Close() // it has no name, and all of it is in the new file
+	}
 }
 
 func mapForWriting(f *file.File, opts Options) (*view, error) {
@@ -140,6 +173,12 @@ func (w *writer) markUnclean() error {
 	return w.writeHeader()
 }
 
+// resetBoard makes the board agree with the writer, at the start of a life.
+func (w *writer) resetBoard() {
+	w.view.board.restore(&w.header, w.totals)
+	w.prover.start(w.view, &w.header, w.totals)
+}
+
 // goLive tells readers, here and then elsewhere, to follow the board.
 func (w *writer) goLive() {
 	v := *w.view // the same mapping and the same pins
@@ -161,6 +200,7 @@ func (w *writer) writeHeader() error {
 func (w *writer) fail(err error) error {
 	if w.failed == nil {
 		w.failed = fmt.Errorf("writes are refused until the table is reopened, after: %w", err)
+		w.history.refusal.Store(new(w.failed))
 	}
 	return err
 }
@@ -187,11 +227,17 @@ func (w *writer) markClean() error {
 	}
 	w.durable = w.written
 	v.board.markSynced(w.totals.end, h.Salt)
-	v.board.epoch().Bump()
-	if err := v.mapping.Sync(boardOffset, int64(v.logOffset)); err != nil {
+	if err := v.mapping.Sync(slotsOffset, int64(v.logOffset)); err != nil {
 		return err
 	}
-	h.Clean, h.Synced, h.Keys, h.DeadBytes = true, w.totals.end, w.totals.keys, w.totals.dead
+	// A clean board has no proof. It goes only now, since a kill may well come during that sync.
+	h.Synced, h.Digest = w.totals.end, w.prover.digest
+	v.board.restore(h, w.totals)
+	v.board.epoch().Bump()
+	if err := v.mapping.Sync(boardOffset, slotsOffset); err != nil {
+		return err
+	}
+	h.Clean, h.Keys, h.DeadBytes = true, w.totals.keys, w.totals.dead
 	h.Epoch, h.Shifts = v.board.epoch().Load(), v.board.shifts().Load()
 	h.Sequence++
 	return w.writeHeader()

@@ -1,0 +1,29 @@
+package probe
+
+import "math/bits"
+
+const golden = 0x9E3779B97F4A7C15
+
+// Stir scrambles x, and leaves zero as it is.
+func Stir(x uint64) uint64 {
+	hi, lo := bits.Mul64(x, 0xD6E8FEB86659FD93)
+	return hi ^ lo
+}
+
+// Share returns what slot i adds to a digest: nothing, if it is empty. A digest is a
+// sum so that it can follow each store.
+func Share(seed, i uint64, slot Slot) uint64 {
+	hi, lo := bits.Mul64(uint64(slot^Empty), seed+i*golden)
+	return Stir(hi ^ lo)
+}
+
+// Digest returns the sum of the shares, and the number of slots that are not empty.
+func (s Slots) Digest(seed uint64) (digest, occupied uint64) {
+	for i := range s {
+		slot := Slot(s[i].Load())
+		digest += Share(seed, uint64(i), slot)
+		x := uint64(slot ^ Empty)
+		occupied += (x | -x) >> 63 // a branch would be mispredicted half the time
+	}
+	return digest, occupied
+}

@@ -1,0 +1,94 @@
+package table
+
+import (
+	"context"
+	"maps"
+	"math/rand/v2"
+	"runtime"
+	"strconv"
+	"testing"
+
+	. "github.com/hashidx/hashidx/index/internal/indextest"
+	"github.com/hashidx/hashidx/index/internal/mapped"
+)
+
+// meddler is a context that does something each time that it is asked for its error.
+type meddler struct {
+	context.Context
+	meddle func()
+}
+
+func (m meddler) Err() error { m.meddle(); return nil }
+
+func TestSnapshotBesideWritesIsOfOneMoment(t *testing.T) {
+	SkipSyncs(t)
+	seedTables(t)
+	rng := rand.New(rand.NewPCG(1, 1))
+	for range 30 {
+		table, _ := newTable(t, &Options{Capacity: 1000, NoAutoCompact: true})
+		want := Numbered(1000)
+		PutAll(t, table, want)
+		s, err := table.snapshot(meddler{Background, func() {
+			var b batch
+			for range 20 {
+				key := strconv.Itoa(rng.IntN(1000))
+				if delete(want, key); rng.IntN(3) > 0 {
+					b.Delete([]byte(key))
+				} else {
+					want[key] = strconv.Itoa(rng.Int())
+					b.Put([]byte(key), []byte(want[key]))
+				}
+			}
+			Must(t, table.Apply(b.records, b.count))
+		}})
+		Must(t, err)
+		Must(t, table.Put([]byte("too late"), nil))
+		got, records := Pairs{}, 0
+		Must(t, s.source(Background)(func(key, value []byte) error { got[string(key)] = string(value); records++; return nil }))
+		if s.release(); !maps.Equal(got, want) || records != len(want) || s.recent == nil {
+			t.Fatalf("%d records, which are not the %d wanted", records, len(want))
+		}
+	}
+}
+
+// Buffers cost the same at any size, so this takes the difference between two.
+func TestScansTakeTwoBytesAKey(t *testing.T) {
+	if testing.Short() || RaceEnabled {
+		t.Skip("needs tables large enough to fill the buffers")
+	}
+	SkipSyncs(t)
+	const step = 150_000
+	scans := map[string]func(*Table) error{
+		"All": func(table *Table) (err error) {
+			for _, err = range table.All() {
+			}
+			return err
+		},
+		"Backup": func(table *Table) error { return table.Backup(t.Context(), TempPath(t)) },
+		"Export": func(table *Table) error {
+			return table.Export(t.Context(), TempPath(t), func(records mapped.Source) error {
+				return records(func(_, _ []byte) error { return nil })
+			})
+		},
+		"Compact": func(table *Table) error { return table.Compact(t.Context()) },
+	}
+	table, _ := newTable(t, &Options{Capacity: 2 * step})
+	allocated := map[string]int64{}
+	for _, sign := range []int64{-1, 1} {
+		for first := table.Len(); table.Len() < first+step; {
+			Must(t, table.Put([]byte(strconv.Itoa(table.Len())), make([]byte, 50)))
+		}
+		for name, scan := range scans {
+			var before, after runtime.MemStats
+			runtime.ReadMemStats(&before)
+			Must(t, scan(table))
+			runtime.ReadMemStats(&after)
+			allocated[name] += sign * int64(after.TotalAlloc-before.TotalAlloc)
+		}
+	}
+	for name, bytes := range allocated {
+		if bytes > 2*step {
+			t.Errorf("%s takes %.2f bytes a key", name, float64(bytes)/step)
+		}
+	}
+}
