@@ -3,11 +3,15 @@ package index_test
 import (
 	"context"
 	_ "embed"
+	"encoding/json"
 	"errors"
+	"expvar"
 	"fmt"
 	"log"
 	"os"
 	"path/filepath"
+	"strconv"
+	"sync"
 
 	"github.com/hashidx/hashidx/index"
 )
@@ -65,6 +69,55 @@ func Example_table() {
 	// 1B: booking 17
 }
 
+func ExampleTable_Update() {
+	dir, err := os.MkdirTemp("", "example")
+	check(err)
+	defer func() { check(os.RemoveAll(dir)) }()
+	visits, err := index.Create(filepath.Join(dir, "visits.idx"), nil)
+	check(err)
+	defer func() { check(visits.Close()) }()
+
+	increment := func(value []byte, found bool) (next []byte, keep bool, err error) {
+		n := 0
+		if found {
+			n, err = strconv.Atoi(string(value))
+		}
+		return []byte(strconv.Itoa(n + 1)), true, err
+	}
+	var wg sync.WaitGroup
+	for range 100 {
+		wg.Go(func() { check(visits.Update([]byte("/home"), increment)) })
+	}
+	wg.Wait()
+
+	value, _, err := visits.Get([]byte("/home"))
+	fmt.Println(string(value), err)
+	// Output: 100 <nil>
+}
+
+func ExampleTable_Info() {
+	dir, err := os.MkdirTemp("", "example")
+	check(err)
+	defer func() { check(os.RemoveAll(dir)) }()
+	sessions, err := index.Create(filepath.Join(dir, "sessions.idx"), nil)
+	check(err)
+	defer func() { check(sessions.Close()) }()
+	check(sessions.Put([]byte("4f2a"), []byte("alice")))
+
+	metric := expvar.Func(func() any {
+		info, err := sessions.Info()
+		if err != nil {
+			return err.Error()
+		}
+		return info
+	})
+	// expvar.Publish("sessions", metric) adds it to /debug/vars, where a monitor reads:
+	var seen index.Info
+	check(json.Unmarshal([]byte(metric.String()), &seen))
+	fmt.Println(seen.Kind, seen.Keys, seen.Capacity, seen.UnsyncedBytes, seen.Rewriting)
+	// Output: table 1 256 15 false
+}
+
 // Made by: idxtool build index/testdata/elements.idx testdata/elements.tsv
 //
 //go:embed testdata/elements.idx
@@ -90,4 +143,12 @@ func ExampleStatic_GetMany() {
 	// Output:
 	// Na is Sodium
 	// Cl is Chlorine
+}
+
+func ExampleStatic_Info() {
+	elements, err := index.FromBytes(elementsFile, nil)
+	check(err)
+	info, err := elements.Info()
+	fmt.Println(info.Kind, info.Keys, info.FileBytes == int64(len(elementsFile)), err)
+	// Output: static 30 true <nil>
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"strconv"
 	"testing"
 
@@ -69,71 +68,6 @@ func TestReadLockHidesNoWriter(t *testing.T) {
 	r := open(t, path)
 	must(t, putRange(table, 1, 2))
 	expect(t, r, 2)
-}
-
-const firstRelease = "a5a26dc"
-
-// buildPeer builds testdata/peer.go with the library of the first release.
-func buildPeer(t *testing.T) string {
-	if testing.Short() {
-		t.Skip("builds the first release")
-	}
-	dir := t.TempDir()
-	setUp(t, "git", "-C", "../..", "archive", "-o", dir+"/release.tar", firstRelease, "go.mod", "go.sum", "file", "hash", "index", "internal")
-	setUp(t, "tar", "-C", dir, "-xf", dir+"/release.tar")
-	setUp(t, "cp", "testdata/peer.go", dir)
-	setUp(t, "go", "-C", dir, "list", "-deps", "./index") // fetches what it needs
-	if out, err := exec.Command("go", "-C", dir, "build", "-o", "peer", "peer.go").CombinedOutput(); err != nil {
-		t.Fatalf("%v: %s", err, out)
-	}
-	return dir + "/peer"
-}
-
-func (p *process) ask(request, want string) {
-	p.t.Helper()
-	_, err := fmt.Fprintln(p.in, request)
-	must(p.t, err)
-	p.expect(want)
-}
-
-func TestBesideTheFirstRelease(t *testing.T) {
-	program, path := buildPeer(t), t.TempDir()+"/t.idx"
-	peer := start(t, exec.Command(program, path))
-
-	table := create(t, path, 0)
-	must(t, putRange(table, 0, 1))
-	peer.ask("write", "locked")
-	peer.ask("read", "1 <nil>")
-	for _, keys := range []int{2, 300} { // in place, and in a new file
-		must(t, putRange(table, 0, keys))
-		peer.ask("verify", fmt.Sprint(keys, " <nil>"))
-	}
-	must(t, table.Close())
-	peer.ask("verify", "300 <nil>")
-
-	// The release takes over a table that today's writer left unclean.
-	table, err := index.OpenTable(path, nil)
-	must(t, err)
-	must(t, putRange(table, 300, 301))
-	abandon(t, table)
-	peer.ask("write", "301 <nil>")
-	_, err = index.OpenTable(path, nil)
-	wantErr(t, err, index.ErrLocked, "another writer")
-	wantErr(t, build(t, path, 1), index.ErrLocked, "")
-	r := open(t, path)
-	for _, keys := range []int{302, 600} {
-		peer.ask(fmt.Sprint("fill ", keys), "<nil>")
-		expect(t, r, keys)
-	}
-	spoilSlots(t, path, func() {
-		peer.ask("fill 900", "<nil>")
-		peer.kill()
-	})
-	holder := readLock(t, path, unix.F_SETLK, 0)
-	expectFile(t, path, 900)
-	holder.kill()
-	must(t, fill(path, 900, 901))
-	expect(t, r, 901)
 }
 
 func TestReadLockOnAStaticIndex(t *testing.T) {

@@ -53,7 +53,7 @@ func TestTableMountedOnItsOwn(t *testing.T) {
 		return
 	}
 	source, path := t.TempDir()+"/t.idx", t.TempDir()+"/t.idx"
-	must(t, errors.Join(fill(source, 0, 256), os.WriteFile(path, nil, 0o600)))
+	must(t, errors.Join(fill(source, 0, 192), os.WriteFile(path, nil, 0o600)))
 	late, err := file.CreateTemp(path)
 	must(t, err)
 	setUp(t, "mount", "--bind", source, path)

@@ -154,7 +154,7 @@ func (d *draft) fill(records mapped.Source) error {
 	if err != nil {
 		return err
 	}
-	d.view, d.log = newView(d.file, m, d.header), stream.New(d.file, logOffset, logOffset)
+	d.view, d.log = newView(d.file, m, d.header), stream.New(d.file, logOffset, logOffset+64*d.header.Capacity) // a guess
 	if records != nil {
 		err = records(d.add)
 	}

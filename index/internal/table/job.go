@@ -44,32 +44,32 @@ func (t *Table) Resize(ctx context.Context, capacity int) error {
 			}
 			return w.needJob(ctx, cmp.Or(uint64(capacity), w.header.Capacity), false)
 		})
-		need, ok := errors.AsType[jobNeeded](err)
+		need, ok := errors.AsType[mustWait](err)
 		if !ok {
 			return err
 		}
-		if err := t.writer.complete(ctx, need); err != nil || need.ours {
+		if err := t.writer.complete(ctx, need); err != nil || need.ours != nil {
 			return err
 		}
 	}
 }
 
-// jobNeeded is the error of a call that must give up the lock, complete a job and try
+// mustWait is the error of a call that must give up the lock, wait for some work and try
 // again. It never reaches the caller.
-type jobNeeded struct {
-	job  *job
-	ours bool // the call has made the job, and must run it
+type mustWait struct {
+	done chan struct{} // is closed when another has done the work
+	ours *job          // or else the call has made this job, and must run it
 }
 
-func (jobNeeded) Error() string { return "a rewrite must come first" }
+func (mustWait) Error() string { return "other work must come first" }
 
-// needJob returns jobNeeded for the job under way, or else for a new one.
+// needJob returns mustWait for the job under way, or else for a new one.
 func (w *writer) needJob(ctx context.Context, capacity uint64, toUniversal bool) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
 	if j := w.job.Load(); j != nil {
-		return jobNeeded{job: j}
+		return mustWait{done: j.done}
 	}
 	if w.closing {
 		return errs.ErrClosed
@@ -77,15 +77,15 @@ func (w *writer) needJob(ctx context.Context, capacity uint64, toUniversal bool)
 	if err := w.begin(); err != nil { // the board is about to change
 		return err
 	}
-	return jobNeeded{w.newJob(ctx, capacity, toUniversal), true}
+	return mustWait{ours: w.newJob(ctx, capacity, toUniversal)}
 }
 
 // complete runs a job or waits for it. The failure of another's job is not the caller's.
-func (w *writer) complete(ctx context.Context, need jobNeeded) error {
-	if need.ours {
-		return w.run(need.job)
+func (w *writer) complete(ctx context.Context, need mustWait) error {
+	if need.ours != nil {
+		return w.run(need.ours)
 	}
-	return tasks.await(ctx, need.job.done)
+	return tasks.await(ctx, need.done)
 }
 
 func (w *writer) newJob(ctx context.Context, capacity uint64, toUniversal bool) *job {

@@ -188,6 +188,7 @@ func TestWriteGetsTheRoomThatAJobHasTaken(t *testing.T) {
 func TestJobDropsNoKeyThatTheSlotsHaveLost(t *testing.T) {
 	table, err := create(TempPath(t), nil)
 	Must(t, err)
+	PutAll(t, table, Numbered(1)) // without a dead record, the slots are not asked
 	PutAll(t, table, Numbered(10))
 	var m match
 	c := table.writer.keyMap

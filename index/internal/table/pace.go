@@ -32,8 +32,11 @@ const (
 )
 
 func (p *pace) start(old, next *header, t totals) {
-	// The old slots are read twice, and the new ones written twice.
-	p.from, p.work = t, 16*(probe.Count(old.Capacity)+probe.Count(next.Capacity))+t.end-t.dead
+	// The new slots are written twice, and the old ones read twice if any record is dead.
+	p.from, p.work = t, 16*probe.Count(next.Capacity)+t.end-t.dead
+	if t.dead > 0 {
+		p.work += 16 * probe.Count(old.Capacity)
+	}
 	if old.AutoGrow || old.Capacity != next.Capacity {
 		p.spare = min(old.Capacity, next.Capacity) - t.keys
 	}

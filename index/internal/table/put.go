@@ -35,7 +35,7 @@ func (t *Table) write(ctx context.Context, fn func(w *writer) error) error {
 		if err == nil {
 			break
 		}
-		if need, ok := errors.AsType[jobNeeded](err); ok {
+		if need, ok := errors.AsType[mustWait](err); ok {
 			err = t.writer.complete(ctx, need)
 		}
 		if err != nil {
@@ -94,7 +94,7 @@ func (w *writer) makeRoom(ctx context.Context, keys, steps, size uint64) error {
 	h, t, j := &w.header, &w.totals, w.job.Load()
 	switch {
 	case j != nil && j.header.Capacity != h.Capacity && keys > min(h.Capacity, j.header.Capacity):
-		return jobNeeded{job: j} // its outcome decides
+		return mustWait{done: j.done} // its outcome decides
 	case keys > h.Capacity && (!h.AutoGrow || keys > MaxCapacity):
 		return errFull(w.view.Path, keys, h.Capacity)
 	case keys > h.Capacity:
@@ -108,10 +108,7 @@ func (w *writer) makeRoom(ctx context.Context, keys, steps, size uint64) error {
 	}
 	if t.end+size > w.room {
 		if err := w.reserve(t.end + size); err != nil {
-			if j = w.job.Load(); j != nil {
-				return jobNeeded{job: j} // its file takes room, and either outcome frees some
-			}
-			return err
+			return w.lackOfRoom(err)
 		}
 	}
 	if t.end+size > w.ready {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/hashidx/hashidx/index/internal/errs"
 	"github.com/hashidx/hashidx/index/internal/format"
@@ -14,7 +15,6 @@ import (
 // since it changes no record that it reads. It reports whether the disk has all of the log.
 func (w *writer) recover() (stored bool, err error) {
 	v, last, intact := w.view, w.header, w.view.headersIntact()
-	v.file.RemoveAbandoned()
 	w.header.Synced = v.board.synced(&w.header)
 	// The kernel keeps a failure that nobody saw for the next sync. What it cost is
 	// judged below, so it need not fail this open.
@@ -50,13 +50,31 @@ func (w *writer) recover() (stored bool, err error) {
 	if err := v.file.Announce(); err != nil {
 		return false, err
 	}
-	if w.goLive(); !stored {
+	w.goLive()
+	if w.sweep(); !stored {
 		return false, nil
 	}
 	// Past the log there may be holes, in a copy of the file, or blocks whose write
 	// failed. Only now, since a reader that is replaying it may fault, and tries
 	// again only if the epoch has changed.
 	return true, w.trim()
+}
+
+// sweep removes the temporary files of dead processes. That of a job may be gigabytes,
+// which take a while to free.
+func (w *writer) sweep() {
+	v, p := w.view, w.view.Pins.Acquire() // the mapping keeps the directory open
+	w.swept = w.inBackground(func() {
+		defer v.Pins.Release(p)
+		v.file.RemoveAbandoned()
+	})
+}
+
+// awaitSweep gives sweep time enough to remove the names.
+func (w *writer) awaitSweep() {
+	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Millisecond)
+	defer cancel()
+	_ = tasks.await(ctx, w.swept) // Close waits for the rest
 }
 
 // stored reports whether a sync can be believed for a range of the log. It cannot

@@ -1,7 +1,10 @@
 package table
 
 import (
+	"runtime"
+
 	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/probe"
 	"github.com/hashidx/hashidx/index/internal/stream"
 )
 
@@ -11,16 +14,57 @@ const bulkBytes = stream.HugePage
 
 func (w *writer) inBulk(end uint64) bool { return end-w.asked >= bulkBytes }
 
+// margin returns how much room to keep after a log that ends there. A restart reads all of it.
+func (w *writer) margin(end uint64) uint64 {
+	margin := min(max(end/4, 64<<10), 24<<20)
+	if w.inBulk(end) {
+		return w.view.pageStart(end+margin+stream.HugePage) - end
+	}
+	return margin
+}
+
+// reserveAhead renews the margin without the lock, since on a busy disk that can take
+// long. If it fails, the write that needs the room will try again.
+func (w *writer) reserveAhead() {
+	waitFor(w.flushing) // so that the file is neither cut nor replaced
+	defer w.endFlush()
+	var v *view
+	var from, to uint64
+	if w.locked(func(w *writer) error {
+		v, from = w.view, w.room
+		to = min(w.totals.end+w.margin(w.totals.end), uint64(len(v.log.Bytes)), probe.MaxOffset)
+		w.reserving.Lock()
+		return nil
+	}) != nil {
+		return
+	}
+	runtime.Gosched() // as tasks.yield does, which must not be called with a mutex held
+	err := v.file.Reserve(v.span(from, to))
+	if w.reserving.Unlock(); err == nil {
+		_ = w.locked(func(w *writer) error { w.room = max(w.room, to); return nil })
+	}
+}
+
+// lackOfRoom returns the error of a reservation, unless waiting may help.
+func (w *writer) lackOfRoom(err error) error {
+	if j := w.job.Load(); j != nil {
+		return mustWait{done: j.done} // either outcome frees one of the two files
+	}
+	if !ended(w.swept) {
+		return mustWait{done: w.swept}
+	}
+	return err
+}
+
 // reserve extends the log's room to at least end.
 func (w *writer) reserve(end uint64) error {
 	v := w.view
 	if err := checkLogSize(v.Path, end); err != nil {
 		return err
 	}
-	margin := min(max(end/4, 64<<10), 16<<20) // a restart reads it all
-	if w.inBulk(end) {
-		margin = v.pageStart(end+margin+stream.HugePage) - end
-	}
+	w.reserving.Lock()
+	defer w.reserving.Unlock()
+	margin := w.margin(end)
 	// On a disk that is nearly full, settle for less than a comfortable margin.
 	var room uint64
 	for ; ; margin /= 16 {
@@ -39,7 +83,7 @@ func (w *writer) reserve(end uint64) error {
 		}
 		bigger.live = true
 		old := retire(v)
-		if w.setView(bigger); !w.inBackground(old.close) {
+		if w.setView(bigger); w.inBackground(old.close) == nil {
 			old.close()
 		}
 	}

@@ -1,15 +1,21 @@
 package table
 
 import (
+	"cmp"
 	"errors"
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/errs"
-	"github.com/hashidx/hashidx/index/internal/stream"
+	"github.com/hashidx/hashidx/index/internal/record"
 )
 
 // lastStretch is the most log that a rewrite copies while writes wait. Tests lower it.
 var lastStretch uint64 = 512 << 10
+
+// yieldEvery is how many bytes of work a rewrite does between yields. Tests lower it.
+var yieldEvery uint64 = 64 << 10
+
+const syncPiece = 8 << 20
 
 // rewrite is the work of a job: it copies the live records to a new file while writes go
 // on, then the log that those have added, and renames the file into place.
@@ -20,11 +26,16 @@ type rewrite struct {
 
 	copied  uint64 // the draft has the table's log up to here
 	written uint64 // which is so many writes
+
+	unreported uint64
 }
 
 // run has the steps in their order, as docs/durability.md tells them.
 func (r *rewrite) run() (err error) {
 	w := r.writer
+	if err := tasks.await(r.job.ctx, w.swept); err != nil { // for the room
+		return err
+	}
 	var at file.Place
 	if err := w.locked(func(w *writer) error { at = w.view.file.Place(); return nil }); err != nil {
 		return err
@@ -46,9 +57,13 @@ func (r *rewrite) run() (err error) {
 	return err
 }
 
-// report notes so much work done, and says whether to go on.
+// report notes so much work done, and says whether to go on. Zero marks the end of a step.
 func (r *rewrite) report(bytes uint64) error {
-	r.job.pace.done.Add(bytes)
+	if r.unreported += bytes; r.unreported < yieldEvery && bytes > 0 {
+		return nil
+	}
+	r.job.pace.done.Add(r.unreported)
+	r.unreported = 0
 	tasks.yield()
 	return r.job.ctx.Err()
 }
@@ -64,6 +79,7 @@ func (r *rewrite) withTable(fn func(v *view, t totals) error) error {
 	if err != nil {
 		return err
 	}
+	tasks.yield()
 	p := v.TryPin()
 	if p == nil { // the log has just outgrown that mapping
 		return r.withTable(fn)
@@ -76,10 +92,15 @@ func (r *rewrite) withTable(fn func(v *view, t totals) error) error {
 func (r *rewrite) copyLive(d *draft) error {
 	return r.withTable(func(v *view, t totals) error {
 		s := &snapshot{view: v, keyMap: v.checked(), end: t.end}
+		r.copied, d.report = t.end, r.report
+		if t.dead == 0 { // as when a table is first filled; the slots have nothing to add
+			return d.fill(func(add func(key, value []byte) error) error {
+				return s.keyMap.walk(0, t.end, func(_ uint64, b []byte, shape record.Shape) error { return add(shape.Key(b), shape.Value(b)) })
+			})
+		}
 		if err := s.gather(&s.keyMap, t.keys, r.report); err != nil {
 			return err
 		}
-		r.copied, d.report = t.end, r.report
 		return d.fill(s.source(r.job.ctx))
 	})
 }
@@ -91,11 +112,11 @@ func (r *rewrite) syncDraft() error {
 	if err := d.writeHeaders(); err != nil {
 		return err
 	}
-	// In pieces, since writes are held to the progress that they see.
-	for at, end := uint64(0), d.header.logOffset(); at < end; at += stream.HugePage {
-		size := min(stream.HugePage, end-at)
-		d.file.StartSync(int64(at), int64(at+size))
-		if err := r.report(size); err != nil {
+	// All at once, large slots would fill the disk's queue, and a write may have to wait in
+	// that for the file system's journal.
+	for at := uint64(0); at+syncPiece < d.header.logOffset(); at += syncPiece {
+		d.file.StartSync(int64(at), int64(at+2*syncPiece))
+		if err := cmp.Or(d.view.mapping.Sync(int64(at), int64(at+syncPiece)), r.report(syncPiece)); err != nil {
 			return err
 		}
 	}

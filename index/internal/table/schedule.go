@@ -2,6 +2,7 @@ package table
 
 import (
 	"context"
+	"runtime"
 	"slices"
 	"time"
 )
@@ -22,8 +23,11 @@ var tasks scheduler = goroutines{}
 type goroutines struct{}
 
 func (goroutines) start(task func())     { go task() }
-func (goroutines) yield()                {}
 func (goroutines) sleep(d time.Duration) { time.Sleep(d) }
+
+// yield gives way. With few cores a write could otherwise wait out a task's time slice, or,
+// if the task has just handed it the lock, the start of the task's next system call.
+func (goroutines) yield() { runtime.Gosched() }
 
 func (goroutines) await(ctx context.Context, ready <-chan struct{}) error {
 	select {
@@ -46,11 +50,11 @@ func ended(done chan struct{}) bool {
 	}
 }
 
-// inBackground starts a task that Close will wait for. Once Close has begun it starts
-// nothing, and returns false.
-func (w *writer) inBackground(task func()) bool {
+// inBackground starts a task that Close will wait for, and returns a channel that is
+// closed at its end. Once Close has begun it starts nothing, and returns nil.
+func (w *writer) inBackground(task func()) chan struct{} {
 	if w.closing {
-		return false
+		return nil
 	}
 	done := make(chan struct{})
 	w.running = append(slices.DeleteFunc(w.running, ended), done)
@@ -58,7 +62,7 @@ func (w *writer) inBackground(task func()) bool {
 		defer close(done)
 		task()
 	})
-	return true
+	return done
 }
 
 // endBackground returns once no job or task is left, and none can start. With

@@ -29,6 +29,7 @@ type task struct {
 func stepTasks(t testing.TB) *stepper {
 	s := &stepper{rng: rand.New(rand.NewPCG(7, 8))}
 	Override[scheduler](t, &tasks, s)
+	Override(t, &yieldEvery, 0)
 	return s
 }
 

@@ -22,11 +22,12 @@ var longestTail uint64 = 8 << 20
 func (w *writer) startFlush() {
 	upTo := w.written
 	w.flushStarted = w.inBackground(func() {
+		w.reserveAhead()
 		_ = w.flush(upTo, false) // a failure stops the writer
 		w.reader.mu.Lock()
 		defer w.reader.mu.Unlock()
 		w.flushStarted = false
-	})
+	}) != nil
 }
 
 func (w *writer) endFlush() { w.flushing <- struct{}{} }
@@ -51,9 +52,14 @@ func (w *writer) flush(upTo uint64, asked bool) error {
 	from, to, written := w.header.Synced, w.totals.end, w.written
 	t.mu.Unlock()
 
+	if !asked {
+		tasks.yield()
+	}
 	err := v.run(p, func(v *view) error { return v.syncLog(from, to) })
 
-	tasks.yield()
+	if !asked {
+		tasks.yield()
+	}
 
 	return w.locked(func(w *writer) error {
 		if err != nil {

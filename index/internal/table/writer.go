@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"runtime/debug"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -44,6 +45,9 @@ type writer struct {
 	// it comes before reader.mu.
 	flushing     chan struct{}
 	flushStarted bool // in the background
+	// reserving is held while room is reserved, which on some systems writes zeros that no
+	// record may overtake. It comes after reader.mu.
+	reserving sync.Mutex
 
 	job        atomic.Pointer[job] // Info reads it without the lock
 	overdue    bool                // a job was due when the file was opened
@@ -52,11 +56,13 @@ type writer struct {
 	history    history
 
 	running []chan struct{} // each is closed when its background task ends
+	swept   chan struct{}   // is closed once no file of a dead process is being removed
 	closing bool
 }
 
 func (t *Table) startWriter(v *view, opts Options) {
-	t.opts, t.writer = opts, &writer{reader: &t.reader, flushing: make(chan struct{}, 1)}
+	t.opts, t.writer = opts, &writer{reader: &t.reader, flushing: make(chan struct{}, 1), swept: make(chan struct{})}
+	close(t.writer.swept)
 	t.writer.endFlush()
 	t.writer.adopt(v)
 }

@@ -12,6 +12,9 @@ import (
 	"github.com/hashidx/hashidx/index"
 )
 
+func key(i int) []byte   { return fmt.Appendf(nil, "k%d", i) }
+func value(i int) []byte { return bytes.Repeat(fmt.Appendf(nil, "%09d", i), 100) }
+
 func main() {
 	var table *index.Table
 	for in := bufio.NewScanner(os.Stdin); in.Scan(); {
@@ -26,8 +29,27 @@ func main() {
 			err = table.Verify(context.Background())
 		case "fill":
 			for i := table.Len(); i < keys && err == nil; i++ {
-				err = table.Put(fmt.Appendf(nil, "k%d", i), bytes.Repeat(fmt.Appendf(nil, "%09d", i), 100))
+				err = table.Put(key(i), value(i))
 			}
+		case "check": // the first keys
+			for i := 0; i < keys && err == nil; i++ {
+				var got []byte
+				if got, _, err = table.Get(key(i)); err == nil && !bytes.Equal(got, value(i)) {
+					err = fmt.Errorf("key %d has %.20q", i, got)
+				}
+			}
+		case "churn": // which answers at once, and goes on growing and compacting the table
+			go func() {
+				for i := table.Len(); ; i++ {
+					for _, n := range []int{i, i / 2, i / 3, i / 4} {
+						if err := table.Put(key(n), value(n)); err != nil {
+							panic(err)
+						}
+					}
+				}
+			}()
+		case "close":
+			err = table.Close()
 		}
 		if err == nil {
 			keys = table.Len()
