@@ -22,6 +22,8 @@ type job struct {
 	// Either put Records in the store of an Engine and leave it open...
 	Engine  string
 	Records workload.Records
+	// ...or give that Engine, or Pebble, a Life...
+	Life life
 	// ...or build a static index of so many IDs.
 	IDs int
 }
@@ -29,6 +31,7 @@ type job struct {
 type reply struct {
 	Nanoseconds float64 // a key
 	PeakRSS     int64
+	Lived       lived
 }
 
 func putAndKill(e *engine, path string, r *workload.Records) error {
@@ -79,9 +82,12 @@ func serve() error {
 	}
 	var r reply
 	var err error
-	if j.IDs > 0 {
+	switch {
+	case j.Life.Keys > 0:
+		r.Lived, err = j.live()
+	case j.IDs > 0:
 		r.Nanoseconds, err = timed(j.IDs, func() error { return buildStaticFrom(j.Path, j.IDs, new(workload.ID).Record) })
-	} else {
+	default:
 		err = j.put()
 	}
 	if err != nil {
@@ -99,12 +105,23 @@ func serve() error {
 }
 
 // leftOpen keeps the child's store from any finalizer until the kill.
-var leftOpen store
+var leftOpen io.Closer
 
-func (j job) put() (err error) {
+func (j job) put() error {
 	e := map[string]*engine{table.id: table, pogreb.id: pogreb}[j.Engine]
-	if leftOpen, err = e.open(source{path: j.Path, writable: true}); err != nil {
+	s, err := e.open(source{path: j.Path, writable: true})
+	if err != nil {
 		return err
 	}
-	return leftOpen.(writer).Put(&j.Records, false)
+	leftOpen = s
+	return s.(writer).Put(&j.Records, false)
+}
+
+func (j job) live() (lived, error) {
+	s, err := openService(j.Engine, j.Path)
+	if err != nil {
+		return lived{}, err
+	}
+	leftOpen = s
+	return j.Life.live(s)
 }

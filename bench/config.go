@@ -20,7 +20,7 @@ type config struct {
 	workloads, peers    []string
 	rows                *regexp.Regexp
 	rounds              int
-	patience            time.Duration
+	patience, limit     time.Duration
 	scale               float64
 	dir, chart, profile string
 	huge, list          bool
@@ -33,7 +33,7 @@ const uncheckedID = "skipchecksums"
 func parseFlags(args []string) (c *config, err error) {
 	c = &config{
 		workloads: workload.All,
-		peers:     []string{tinycdb.id, goMap.id, staticFloor.id, pogreb.id, tkrzw.id, lmdb.id, bbolt.id, uncheckedID},
+		peers:     []string{tinycdb.id, goMap.id, staticFloor.id, pogreb.id, tkrzw.id, lmdb.id, bbolt.id, pebbleID, uncheckedID},
 		rows:      regexp.MustCompile(""),
 	}
 	flags := flag.NewFlagSet("bench", flag.ExitOnError)
@@ -46,6 +46,7 @@ func parseFlags(args []string) (c *config, err error) {
 	flags.BoolVar(&c.list, "list", false, "print the ids of the selected rows, and run nothing")
 	flags.IntVar(&c.rounds, "rounds", 5, "rounds for each contestant")
 	flags.DurationVar(&c.patience, "patience", 30*time.Second, "a peer whose first round takes longer runs no other; 0 for no limit")
+	flags.DurationVar(&c.limit, "limit", 0, "end Pebble's writes in a service row after this long, which flatters it; 0 for no limit")
 	flags.Float64Var(&c.scale, "scale", 1, "fraction of the keys and queries, for a quick run")
 	flags.BoolVar(&c.huge, "huge", false, "run the rows of 100 million ids in place of the others")
 	flags.StringVar(&c.dir, "dir", os.TempDir(), "`directory` on the disk to measure")
@@ -88,10 +89,10 @@ func subsetFlag(flags *flag.FlagSet, name string, list *[]string) {
 }
 
 func (c *config) selectedIDs() []string {
-	ids := []string{hugeStaticID, hugeTableID}
+	ids := []string{hugeStaticID, hugeTableID, hugeServiceID}
 	if !c.huge {
 		ids = nil
-		for _, s := range steps {
+		for _, s := range allSteps() {
 			ids = append(ids, s.ids()...)
 		}
 	}

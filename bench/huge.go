@@ -39,8 +39,14 @@ func runHuge(c *config, rep *report.Report) error {
 		}
 	}
 	if c.rows.MatchString(hugeTableID) {
-		if err := h.table(path); err != nil {
+		if err := errors.Join(h.table(path), remove(path)); err != nil {
 			return fmt.Errorf("%s: %w", hugeTableID, err)
+		}
+	}
+	if c.rows.MatchString(hugeServiceID) {
+		l := life{Keys: h.keys, Overwrites: h.keys / 10, Compact: true}
+		if err := runService(c, rep, l, func(service) error { return nil }); err != nil {
+			return fmt.Errorf("%s: %w", hugeServiceID, err)
 		}
 	}
 	return nil
@@ -152,7 +158,7 @@ func (h hugeRun) growAndCompact(t *index.Table) error {
 		return err
 	}
 	h.add("Table: growing from empty, beside a reader", "", report.Time(took/float64(h.keys))+" a key", report.NoTarget)
-	h.addPauses("growth", w)
+	growth := w.pauses
 
 	// Give the compaction dead records to drop.
 	for i := range h.keys / 10 {
@@ -173,40 +179,35 @@ func (h hugeRun) growAndCompact(t *index.Table) error {
 		return err
 	}
 	h.add("Table: `Compact`, beside a reader and a writer", "", report.Time(took), report.NoTarget)
-	h.addPauses("compaction", w)
+	h.addPauses("growth", growth, took)
+	h.addPauses("compaction", w.pauses, took)
 	return nil
 }
 
-func (h hugeRun) addPauses(during string, w *watched) {
-	h.add("Table: longest `Put` during "+during, "", report.Time(w.longestPut), report.NoTarget)
-	// A reader that waited for the writer would have a pause of the same order.
-	h.add("Table: reads during that `Put`; longest read during "+during, "reads go on",
-		fmt.Sprintf("%d; %s", w.readsInLongestPut, report.Time(w.longestRead)),
-		report.Judge(w.readsInLongestPut > 0 && w.longestRead < w.longestPut/10))
+// addPauses is given the nanoseconds that a rewrite of the table takes.
+func (h hugeRun) addPauses(during string, p pauses, rewrite float64) {
+	// A call that waited for a rewrite would have a pause of the same order.
+	h.add("Table: longest `Put`; longest read during "+during, "both go on",
+		report.Time(p.longestPut)+"; "+report.Time(p.longestRead), report.Judge(float64(max(p.longestPut, p.longestRead)) < rewrite/10))
 }
+
+type pauses struct{ longestPut, longestRead time.Duration }
 
 // watched is a table of ids whose pauses are recorded.
 type watched struct {
 	table *index.Table
 	keys  atomic.Int64 // the ids below this are in the table
-	reads atomic.Int64
-
-	longestRead time.Duration
-
-	id                workload.ID // the writer's
-	longestPut        time.Duration
-	readsInLongestPut int64
+	id    workload.ID  // the writer's
+	pauses
 }
 
 func (w *watched) put(i int) error {
 	key, value := w.id.Record(i)
-	reads, start := w.reads.Load(), time.Now()
+	start := time.Now()
 	if err := w.table.Put(key, value); err != nil {
 		return err
 	}
-	if took := time.Since(start); took > w.longestPut {
-		w.longestPut, w.readsInLongestPut = took, w.reads.Load()-reads
-	}
+	w.longestPut = max(w.longestPut, time.Since(start))
 	if int64(i) == w.keys.Load() {
 		w.keys.Add(1)
 	}
@@ -215,7 +216,7 @@ func (w *watched) put(i int) error {
 
 // whileReading times fn while a goroutine looks up random keys and checks them.
 func (w *watched) whileReading(fn func() error) (float64, error) {
-	w.longestRead, w.longestPut, w.readsInLongestPut = 0, 0, 0
+	w.pauses = pauses{}
 	var id workload.ID
 	buf := newBuffer()
 	stop := repeatedly(func(int) error {
@@ -223,7 +224,6 @@ func (w *watched) whileReading(fn func() error) (float64, error) {
 		start := time.Now()
 		value, _, err := w.table.GetAppend(buf, key)
 		w.longestRead = max(w.longestRead, time.Since(start))
-		w.reads.Add(1)
 		if err == nil && !bytes.Equal(value, want) {
 			err = fmt.Errorf("key %s has the value %q, not %q", key, value, want)
 		}

@@ -76,6 +76,9 @@ func run(args []string, stdout, stderr io.Writer) (err error) {
 	return errors.Join(err, printErr)
 }
 
+// allSteps adds the service row, which needs no file of the others.
+func allSteps() []step { return append(slices.Clone(steps), serviceStep{}) }
+
 func runWorkload(c *config, name string, rep *report.Report) error {
 	w, err := workload.New(name, c.scale)
 	if err != nil {
@@ -86,7 +89,7 @@ func runWorkload(c *config, name string, rep *report.Report) error {
 		return err
 	}
 	rep.Workloads = append(rep.Workloads, report.Workload{Name: name, Keys: w.Len()})
-	for _, s := range steps {
+	for _, s := range allSteps() {
 		if !slices.ContainsFunc(s.ids(), c.rows.MatchString) {
 			continue
 		}
