@@ -27,7 +27,7 @@ func advise(err error, cmd *cobra.Command, args []string) error {
 	case errors.Is(err, index.ErrFull) && cmd.Name() != "resize":
 		advice = "make room with 'idxtool resize'"
 	case errors.Is(err, index.ErrKind):
-		advice = "'idxtool dump' piped into 'idxtool build --mode table' makes one"
+		advice = "'idxtool build --mode table' makes one, with this index as its INPUT"
 	}
 	if advice == "" {
 		return err

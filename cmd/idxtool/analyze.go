@@ -1,10 +1,8 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"iter"
 	"os"
 	"path/filepath"
 	"strings"
@@ -12,8 +10,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hashidx/hashidx/cmd/idxtool/internal/analyze"
-	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
-	"github.com/hashidx/hashidx/index"
 )
 
 type analyzeFlags struct {
@@ -34,7 +30,7 @@ func newAnalyzeCommand() *cobra.Command {
 The keys go into in-memory tables, and the report shows collisions, probes and
 bytes a key beside what theory predicts. It ends with advice and flags for build.
 
-An INPUT is an index file or anything that build reads. Values are ignored.`,
+An INPUT is anything that build reads, such as an index. Values are ignored.`,
 		Example: `  idxtool analyze elements.tsv
   idxtool analyze elements.idx --json
   idxtool analyze elements.tsv --load 0.3,0.6,0.8 --svg probes.svg
@@ -98,49 +94,23 @@ func (f *analyzeFlags) check() error {
 
 // read adds the keys of each input to the sample.
 func (f *analyzeFlags) read(cmd *cobra.Command, inputs []string, sample *analyze.Sample) error {
-	var texts []string
-	for _, name := range inputs {
-		if name == "-" || !isIndex(name) {
-			texts = append(texts, name)
-		} else if err := sampleIndex(cmd, name, sample); err != nil {
-			return err
-		}
-	}
-	if len(texts) == 0 && len(inputs) > 0 {
-		return nil
-	}
 	// With no use for values, there is no need to ask which column holds them.
-	f.in.KeysOnly = f.in.KeysOnly || len(f.in.Values) == 0
-	r, err := f.in.open(cmd, texts)
+	f.in.KeysOnly = f.in.KeysOnly || len(f.in.Values) == 0 && !f.in.WholeRow
+	r, err := f.in.open(cmd, inputs)
 	if err != nil {
 		return err
 	}
-	err = withInputProgress(cmd, r, func() error { return sampleKeys(cmd.Context(), r.Entries(cmd.Context()), sample) })
+	err = withInputProgress(cmd, r, func() error {
+		for e, err := range r.Entries(cmd.Context()) {
+			if err != nil {
+				return err
+			}
+			sample.Add(e.Key)
+		}
+		return nil
+	})
 	if err == nil {
 		noteInputs(cmd, r)
 	}
 	return errors.Join(err, r.Close())
-}
-
-func sampleIndex(cmd *cobra.Command, path string, sample *analyze.Sample) error {
-	return withIndex(path, func(r index.Reader) error {
-		err := withProgress(cmd, "reading", nil, func() error { return sampleKeys(cmd.Context(), r.All(), sample) })
-		if err == nil {
-			notef(cmd, "%s: index; %s read", path, output.Count(int64(r.Len()), "key"))
-		}
-		return err
-	})
-}
-
-func sampleKeys(ctx context.Context, entries iter.Seq2[index.Entry, error], sample *analyze.Sample) error {
-	for e, err := range entries {
-		if err != nil {
-			return err
-		}
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		sample.Add(e.Key)
-	}
-	return nil
 }

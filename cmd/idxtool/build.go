@@ -3,6 +3,9 @@ package main
 import (
 	"errors"
 	"fmt"
+	"iter"
+	"os"
+	"path/filepath"
 
 	"github.com/spf13/cobra"
 
@@ -14,14 +17,17 @@ import (
 func newBuildCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "build FILE [INPUT...]",
-		Short: "Build an index from TSV, CSV, JSON, a word list or cdb text",
-		Long: `Build an index from TSV, CSV, JSON, a word list or cdb text.
+		Short: "Build an index from text, from cdb or from other indexes",
+		Long: `Build an index. FILE is replaced whole, or not at all.
 
-INPUT is standard input when absent or "-", and may be compressed with gzip or
-bzip2. FILE is replaced whole, or not at all.`,
+INPUT is standard input when absent or "-". It may be an index, even FILE itself.
+
+` + input.Help(),
 		Example: `  idxtool build elements.idx elements.tsv
   idxtool build oui.idx oui.csv --key Assignment --value "Organization Name" --on-duplicate first
-  idxtool dump old.idx | idxtool build new.idx --mode table`,
+  idxtool build prices.idx prices.csv.zst --min-keys 90%
+  idxtool build prices.idx prices.idx changes.tsv --on-duplicate last
+  idxtool build new.idx old.idx --mode table`,
 		Args: takes(1, unlimited),
 	}
 	opts := &index.BuildOptions{Kind: index.KindStatic, OnDuplicate: index.DuplicateFail}
@@ -30,65 +36,130 @@ bzip2. FILE is replaced whole, or not at all.`,
 		index.DuplicateFail, index.DuplicateFirst, index.DuplicateLast)
 	addStaticFlags(cmd, opts)
 	addCapacityFlags(cmd, &opts.Capacity, &opts.AutoGrow)
+	least := new(minKeys)
+	cmd.Flags().Var(least, "min-keys", "refuse a build of fewer keys than N, or than P% of those in FILE")
 	force := addForceFlag(cmd)
 	in := addInputFlags(cmd)
 
 	cmd.RunE = interruptible(func(cmd *cobra.Command, args []string) error {
 		path, inputs := args[0], args[1:]
+		updates, err := checkBuild(cmd, path, *force, inputs)
+		if err == nil && updates && !cmd.Flags().Changed("mode") {
+			opts.Kind, err = kindOf(path)
+		}
+		if err != nil {
+			return err
+		}
 		if opts.Kind != index.KindTable && (opts.Capacity != 0 || opts.AutoGrow) {
 			return errors.New("--capacity and --grow need --mode table")
 		}
-		if err := checkInputs(cmd, path, inputs); err != nil {
-			return err
-		}
-		sources := inputs
-		if len(inputs) == 0 {
-			sources = []string{"-"}
-		}
-		if err := checkOutput(path, *force, sources...); errors.Is(err, errForeign) && looksSwapped(inputs) {
-			return fmt.Errorf("%s %w, so only --force would replace it; %s", path, errForeign, swapAdvice(cmd))
-		} else if err != nil {
+		if err := least.measure(path); err != nil {
 			return err
 		}
 		r, err := in.open(cmd, inputs)
 		if err != nil {
 			return err
 		}
-		return errors.Join(build(cmd, path, opts, r), r.Close())
+		b := &build{cmd: cmd, path: path, opts: opts, least: least, in: r}
+		return errors.Join(b.run(), r.Close())
 	})
 	return cmd
 }
 
-func build(cmd *cobra.Command, path string, opts *index.BuildOptions, r *input.Reader) (err error) {
-	b, err := index.NewBuilder(path, opts)
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, b.Abort()) }()
-
-	var rows int64
-	err = withInputProgress(cmd, r, func() error {
-		for e, err := range r.Entries(cmd.Context()) {
-			if err == nil {
-				err = b.Add(e.Key, e.Value)
-			}
-			if err != nil {
-				return err
-			}
-			rows++
+func kindOf(path string) (kind index.Kind, err error) {
+	err = withIndex(path, func(r index.Reader) error {
+		kind = index.KindStatic
+		if _, ok := r.(*index.Table); ok {
+			kind = index.KindTable
 		}
 		return nil
 	})
-	if err == nil {
-		err = withProgress(cmd, "building", nil, func() error { return b.Finish(cmd.Context()) })
+	return kind, err
+}
+
+// A build makes the index at path from the inputs.
+type build struct {
+	cmd   *cobra.Command
+	path  string
+	opts  *index.BuildOptions
+	least *minKeys
+	in    *input.Reader
+	rows  int64
+}
+
+func (b *build) run() error {
+	fill := b.addInputs
+	if b.least.binds() && b.opts.OnDuplicate != index.DuplicateFail {
+		fill = b.addDistinct
 	}
+	err := b.write(b.path, b.opts, fill)
 	if dup, ok := errors.AsType[*index.DuplicateKeyError](err); ok {
-		return explainDuplicate(dup, r)
+		return explainDuplicate(dup, b.in)
 	} else if err != nil {
 		return err
 	}
-	noteInputs(cmd, r)
-	return noteStored(cmd, path, rows)
+	noteInputs(b.cmd, b.in)
+	return errors.Join(noteStored(b.cmd, b.path, b.rows), b.least.warnOfLoss(b.path))
+}
+
+// write publishes an index at path, unless fill fails.
+func (b *build) write(path string, opts *index.BuildOptions, fill func(*index.Builder) error) error {
+	builder, err := index.NewBuilder(path, opts)
+	if err != nil {
+		return err
+	}
+	if err = fill(builder); err == nil {
+		err = withProgress(b.cmd, "building", nil, func() error { return builder.Finish(b.cmd.Context()) })
+	}
+	return errors.Join(err, builder.Abort())
+}
+
+func (b *build) addInputs(builder *index.Builder) error {
+	err := withInputProgress(b.cmd, b.in, func() (err error) {
+		b.rows, err = addAll(builder, b.in.Entries(b.cmd.Context()))
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return b.least.check(b.path, b.rows)
+}
+
+// addDistinct counts the keys in a draft first. A builder drops duplicates only
+// as it publishes, which is too late for --min-keys.
+func (b *build) addDistinct(builder *index.Builder) (err error) {
+	dir, _ := filepath.Split(b.path)
+	draft, err := os.CreateTemp(dir+".", ".idxtool-draft-")
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, os.Remove(draft.Name())) }()
+	if err := draft.Close(); err != nil {
+		return err
+	}
+	if err := b.write(draft.Name(), &index.BuildOptions{OnDuplicate: b.opts.OnDuplicate, Memory: b.opts.Memory}, b.addInputs); err != nil {
+		return err
+	}
+	return withIndex(draft.Name(), func(r index.Reader) error {
+		if err := b.least.check(b.path, int64(r.Len())); err != nil {
+			return err
+		}
+		_, err := addAll(builder, r.All())
+		return err
+	})
+}
+
+func addAll(builder *index.Builder, entries iter.Seq2[index.Entry, error]) (n int64, err error) {
+	for e, err := range entries {
+		if err == nil {
+			err = builder.Add(e.Key, e.Value)
+		}
+		if err != nil {
+			return n, err
+		}
+		n++
+	}
+	return n, nil
 }
 
 func explainDuplicate(dup *index.DuplicateKeyError, r *input.Reader) error {

@@ -50,7 +50,8 @@ func interruptible(run runFunc) runFunc {
 	}
 }
 
-// withIndex runs use on the index at path, of either kind.
+// withIndex runs use on the index at path, of either kind. Every command that
+// only reads an index opens it here.
 func withIndex(path string, use func(index.Reader) error) error {
 	r, err := index.Open(path, nil)
 	if err != nil {

@@ -12,6 +12,8 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 	"github.com/spf13/pflag"
+
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/input"
 )
 
 var (
@@ -65,10 +67,13 @@ func outputOf(command string) string {
 }
 
 // toCommands translates what the examples use of the shell: quotes, a comment,
-// and |, < and > between spaces.
+// and |, < and > between spaces. The comment "# exits with N" is checked.
 func toCommands(line string) string {
 	var before, after string
 	command := "exec"
+	if _, status, ok := strings.Cut(line, "# exits with "); ok {
+		command = "status " + status
+	}
 	for words := shellWord.FindAllString(line, -1); len(words) > 0 && words[0] != "#"; words = words[1:] {
 		switch words[0] {
 		case "|":
@@ -80,11 +85,13 @@ func toCommands(line string) string {
 			words = words[1:]
 			after = "cp stdout " + words[0] + "\n"
 		default:
-			command += " '" + strings.ReplaceAll(shellQuotes.ReplaceAllString(words[0], "$1$2"), "'", "''") + "'"
+			command += " '" + strings.ReplaceAll(unquote(words[0]), "'", "''") + "'"
 		}
 	}
 	return before + command + "\n" + after
 }
+
+func unquote(word string) string { return shellQuotes.ReplaceAllString(word, "$1$2") }
 
 func TestEveryCommandAndFlagIsDocumented(t *testing.T) {
 	manual := readPage(t, "docs/cli.md") + readPage(t, "docs/analyze.md")
@@ -97,5 +104,14 @@ func TestEveryCommandAndFlagIsDocumented(t *testing.T) {
 				t.Errorf("%s --%s is not in the manual", cmd.Name(), f.Name)
 			}
 		})
+	}
+}
+
+func TestEveryFormatIsDocumented(t *testing.T) {
+	manual := readPage(t, "docs/cli.md")
+	for _, format := range input.Formats() {
+		if !strings.Contains(manual, "\n| `"+string(format)+"` |") || !strings.Contains(newBuildCommand().Long, "\n  "+string(format)+" ") {
+			t.Errorf("%s is not in the manual, or not in the help", format)
+		}
 	}
 }

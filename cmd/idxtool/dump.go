@@ -17,7 +17,8 @@ func newDumpCommand() *cobra.Command {
 		Long: `Print every key and value, in no particular order.
 
 JSON Lines and cdb text hold any bytes, and build reads them back. TSV refuses a
-tab or a line break. CSV guards cells that a spreadsheet would run as formulas.`,
+tab or a line break. CSV guards cells that a spreadsheet would run as formulas.
+A dump that fails ends with a line that build refuses.`,
 		Example: `  idxtool dump elements.idx > elements.jsonl
   idxtool dump elements.idx --format cdb | cdb -c elements.cdb`,
 		Args: takes(1, 1),

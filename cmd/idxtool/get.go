@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"io"
 	"iter"
 	"os"
@@ -19,9 +20,10 @@ func newGetCommand() *cobra.Command {
 		Long: `Print the value of each key, and a newline.
 
 With no KEY, each line of standard input is one. The exit status is 1 if any key
-is absent. Put -- before a key that starts with a dash.`,
+is absent, unless --default is given. Put -- before a key that starts with a dash.`,
 		Example: `  idxtool get elements.idx Fe
   idxtool get elements.idx --format tsv < symbols.txt
+  idxtool get elements.idx --default unknown < symbols.txt | paste symbols.txt -
   idxtool get images.idx logo --raw > logo.png`,
 		Args: takes(1, unlimited),
 	}
@@ -29,51 +31,71 @@ is absent. Put -- before a key that starts with a dash.`,
 	addChoice(cmd, &opts.Format, "format", "print keys too, as in a dump", output.Formats...)
 	addHexFlag(cmd, &opts.Hex)
 	cmd.Flags().BoolVar(&opts.Raw, "raw", false, "print the exact bytes: no added newline, escapes or formula guard")
+	fallback := cmd.Flags().String("default", "", "print `TEXT` for an absent key, which then is no failure")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		return withIndex(args[0], func(r index.Reader) error {
-			var absent bool
-			err := withOutput(opts, func(w *output.Writer) (err error) {
-				keys := argumentKeys(args[1:])
-				if len(args) == 1 {
-					keys = input.Keys(flushingReader{os.Stdin, w})
-				}
-				absent, err = get(cmd, r, keys, opts.Hex, w)
-				return err
-			})
-			if err == nil && absent {
-				return exitNegative
-			}
-			return err
+		g := &getter{cmd: cmd, isHex: opts.Hex, fallback: []byte(*fallback), hasFallback: cmd.Flags().Changed("default")}
+		opts.OneLine = g.hasFallback && !opts.Raw && len(args) != 2
+		err := withIndex(args[0], func(r index.Reader) error {
+			return withOutput(opts, func(w *output.Writer) error { return g.get(r, args[1:], w) })
 		})
+		if err != nil || !g.missed {
+			return err
+		}
+		if len(args) == 1 && opts.Format == output.Values && !isTerminal(os.Stdout) {
+			notef(cmd, "idxtool: an absent key has no line in the output; --default '' keeps a line for each key")
+		}
+		return exitNegative
 	}
 	return cmd
 }
 
-func get(cmd *cobra.Command, r index.Reader, keys iter.Seq2[[]byte, error], isHex bool, w *output.Writer) (absent bool, err error) {
-	var value []byte
+// A getter prints the answers of one get.
+type getter struct {
+	cmd         *cobra.Command
+	isHex       bool
+	fallback    []byte
+	hasFallback bool
+
+	out    *output.Writer
+	missed bool
+}
+
+// get looks up args, or with none the lines of standard input.
+func (g *getter) get(r index.Reader, args []string, w *output.Writer) error {
+	g.out = w
+	l := &lookup{index: r, answer: g.print}
+	keys := argumentKeys(args)
+	if len(args) == 0 {
+		keys = input.Keys(flushingReader{os.Stdin, l, w})
+	}
 	for key, err := range keys {
-		if err != nil {
-			return false, err
-		}
-		if key, err = decodeHex(key, isHex); err != nil {
-			return false, err
-		}
-		var found bool
-		if value, found, err = r.GetAppend(value[:0], key); err != nil {
-			return false, err
-		}
-		if found {
-			err = w.Write(key, value)
-		} else if absent = true; !isQuiet(cmd) {
-			err = w.Flush() // so that the note stands in its place
-			noteAbsent(cmd, key, isHex)
+		if err == nil {
+			key, err = decodeHex(key, g.isHex)
 		}
 		if err != nil {
-			return false, err
+			return cmp.Or(l.flush(), err) // the keys before it get their answers
+		}
+		if err := l.ask(index.Entry{Key: key}); err != nil {
+			return err
 		}
 	}
-	return absent, nil
+	return l.flush()
+}
+
+func (g *getter) print(asked index.Entry, value []byte, found bool) error {
+	switch {
+	case found:
+		return g.out.Write(asked.Key, value)
+	case g.hasFallback:
+		return g.out.WriteText(asked.Key, g.fallback)
+	}
+	if g.missed = true; isQuiet(g.cmd) {
+		return nil
+	}
+	err := g.out.Flush() // so that the note stands in its place
+	noteAbsent(g.cmd, asked.Key, g.isHex)
+	return err
 }
 
 func argumentKeys(args []string) iter.Seq2[[]byte, error] {
@@ -89,11 +111,12 @@ func argumentKeys(args []string) iter.Seq2[[]byte, error] {
 // A flushingReader sends the answers so far before it waits for more keys.
 type flushingReader struct {
 	io.Reader
+	asked   *lookup
 	answers *output.Writer
 }
 
 func (f flushingReader) Read(p []byte) (int, error) {
-	if err := f.answers.Flush(); err != nil {
+	if err := cmp.Or(f.asked.flush(), f.answers.Flush()); err != nil {
 		return 0, err
 	}
 	return f.Reader.Read(p)

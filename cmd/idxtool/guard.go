@@ -62,13 +62,7 @@ func checkOutput(path string, force bool, sources ...string) error {
 		}
 		return nil
 	}
-	isOutput := func(source string) bool {
-		other, err := os.Stat(source)
-		if source == "-" {
-			other, err = os.Stdin.Stat()
-		}
-		return err == nil && os.SameFile(info, other)
-	}
+	isOutput := func(source string) bool { return isSameFile(info, source) }
 	switch {
 	case err != nil:
 		return err
@@ -85,16 +79,32 @@ func checkOutput(path string, force bool, sources ...string) error {
 	return err
 }
 
-// checkInputs refuses an index where text is expected.
-func checkInputs(cmd *cobra.Command, path string, inputs []string) error {
-	i := slices.IndexFunc(inputs, isIndex)
-	switch {
-	case i < 0:
-		return nil
-	case !isIndex(path):
-		return fmt.Errorf("%s is an index, not an input; %s", inputs[i], swapAdvice(cmd))
+// checkBuild is checkOutput for build, which may replace an index that it reads.
+// It reports whether path is among the inputs.
+func checkBuild(cmd *cobra.Command, path string, force bool, inputs []string) (updates bool, err error) {
+	sources := slices.Clone(inputs)
+	if len(inputs) == 0 {
+		sources = []string{"-"}
 	}
-	return fmt.Errorf("%s is an index, not an input; pipe it in with 'idxtool dump'", inputs[i])
+	if info, err := os.Stat(path); err == nil && isIndex(path) {
+		sources = slices.DeleteFunc(sources, func(name string) bool { return name != "-" && isSameFile(info, name) })
+		updates = len(sources) < len(inputs)
+	} else if i := slices.IndexFunc(inputs, isIndex); err == nil && info.Mode().IsRegular() && info.Size() > 0 && i >= 0 {
+		// Not even --force: it is far likelier that the data is about to be lost.
+		return false, fmt.Errorf("%s is an index and %s is not; %s", inputs[i], path, swapAdvice(cmd))
+	}
+	if err = checkOutput(path, force, sources...); errors.Is(err, errForeign) && looksSwapped(inputs) {
+		err = fmt.Errorf("%s %w, so only --force would replace it; %s", path, errForeign, swapAdvice(cmd))
+	}
+	return updates, err
+}
+
+func isSameFile(info fs.FileInfo, source string) bool {
+	other, err := os.Stat(source)
+	if source == "-" {
+		other, err = os.Stdin.Stat()
+	}
+	return err == nil && os.SameFile(info, other)
 }
 
 // looksSwapped reports whether the name of a new index is among the inputs, or

@@ -19,9 +19,11 @@ type inputFlags struct {
 func addInputFlags(cmd *cobra.Command) *inputFlags {
 	in := new(inputFlags)
 	f := cmd.Flags()
-	addChoice(cmd, &in.Format, "format", "input format, if not to be detected", input.Formats...)
-	f.StringArrayVar(&in.Keys, "key", nil, "key column `COL`, a name or a number from 1; repeat to join several")
+	addChoice(cmd, &in.Format, "format", "input format, if not to be detected", input.Formats()...)
+	f.StringArrayVar(&in.Keys, "key", nil, "key column `COL`, a name, a JSON path a.b or a number from 1; repeat to join several")
 	f.StringArrayVar(&in.Values, "value", nil, "value column `COL`; repeat to make a JSON object")
+	f.BoolVar(&in.WholeRow, "whole-row", false, "the value is the row as written")
+	f.StringVar(&in.Rows, "rows", "", "`PATH` to the rows inside a JSON document, as in data or result.items")
 	in.KeySeparator = f.String("key-separator", "\t", "`TEXT` between the parts of a key")
 	f.BoolVar(&in.KeysOnly, "keys-only", false, "read the keys alone, as a set")
 	f.BoolVar(&in.Header, "header", false, "the first row names the columns (the default for CSV)")
@@ -38,7 +40,8 @@ func addInputFlags(cmd *cobra.Command) *inputFlags {
 // open returns a reader of the named inputs, which the caller must close.
 func (in *inputFlags) open(cmd *cobra.Command, names []string) (*input.Reader, error) {
 	opts := in.Options
-	opts.Stdin = os.Stdin
+	opts.Stdin, opts.WithIndex = os.Stdin, withIndex
+	opts.NoComments = cmd.Flags().Changed("comment") && in.Comment == ""
 	opts.MaxRecord = int(min(in.maxRecord, math.MaxInt/2))
 	if opts.Warn == nil {
 		opts.Warn = warn

@@ -18,16 +18,13 @@ earlier one. After bad input, a full table or Ctrl-C, the table is as it was.
 
 INPUT is read as by build.`,
 		Example: `  idxtool load stock.idx delivery.csv --key item --value count
-  idxtool dump other.idx | idxtool load stock.idx`,
+  idxtool load stock.idx other.idx`,
 		Args: takes(1, unlimited),
 	}
 	in := addInputFlags(cmd)
 
 	cmd.RunE = interruptible(func(cmd *cobra.Command, args []string) error {
 		path, inputs := args[0], args[1:]
-		if err := checkInputs(cmd, path, inputs); err != nil {
-			return err
-		}
 		r, err := in.open(cmd, inputs)
 		if err != nil {
 			return err

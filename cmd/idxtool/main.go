@@ -17,7 +17,7 @@ import (
 type exitStatus int
 
 const (
-	exitNegative exitStatus = 1 // a key is absent, or verify found damage
+	exitNegative exitStatus = 1 // a key is absent, verify found damage, or diff a difference
 	exitFailure  exitStatus = 2
 )
 
@@ -28,11 +28,12 @@ func main() {
 	signal.Ignore(syscall.SIGPIPE)
 	root := newRootCommand()
 	refuseUnknownTopics(root)
-	err := root.Execute()
+	cmd, err := root.ExecuteC()
 	if status, ok := errors.AsType[exitStatus](err); ok {
 		os.Exit(int(status))
 	}
 	if err != nil && !isClosedPipe(err) {
+		markFailedDump(cmd)
 		printError(err)
 		os.Exit(int(exitFailure))
 	}

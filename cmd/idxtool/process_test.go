@@ -8,6 +8,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"os"
 	"os/exec"
 	"os/signal"
@@ -17,6 +18,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
 )
 
 // tool returns an idxtool process, which is killed if it hangs.
@@ -139,6 +142,73 @@ func TestClosedPipeEndsQuietly(t *testing.T) {
 	_, stdout := start(t, cmd)
 	check(t, stdout.Close())
 	if err := cmd.Wait(); err != nil || stderr.Len() > 0 {
+		t.Errorf("%v: %s", err, stderr)
+	}
+}
+
+func TestFailedDumpCannotBeBuiltFrom(t *testing.T) {
+	dir := t.TempDir()
+	good, damaged := filepath.Join(dir, "good.idx"), filepath.Join(dir, "damaged.idx")
+	run(t, 0, "old\t1\n", "build", good)
+	run(t, 0, numberedRows(5000), "build", damaged)
+	whole, _ := run(t, 0, "", "dump", damaged, "--format", "tsv")
+	lines := strings.Split(strings.TrimSpace(whole), "\n")
+	_, late, _ := strings.Cut(lines[len(lines)-1], "\t")
+	data, err := os.ReadFile(damaged)
+	check(t, err)
+	data[bytes.Index(data, []byte(late))] ^= 1
+	check(t, os.WriteFile(damaged, data, 0o666))
+
+	for _, format := range output.Formats {
+		part, _ := run(t, 2, "", "dump", damaged, "--format", string(format))
+		if strings.Count(part, "\n") < 1000 {
+			t.Fatalf("%s: the dump failed too early to test anything", format)
+		}
+		none, _ := run(t, 2, "", "dump", filepath.Join(dir, "missing.idx"), "--format", string(format))
+		got, _ := run(t, 2, "key1\nnot hex\n", "get", good, "--hex", "--format", string(format))
+		for _, text := range []string{part, none, got, part + part} {
+			for _, flags := range []string{"", "--format " + string(format) + " --ragged --encoding latin1", `--format lines --encoding binary --comment '"'`} {
+				if _, message := run(t, 2, text, append([]string{"build", good}, shellWords(flags)...)...); !strings.Contains(message, "the dump that wrote this input failed") {
+					t.Errorf("%s %s: %s", format, flags, message)
+				}
+			}
+		}
+	}
+	if got := pairsOf(t, good); got != "old>1" {
+		t.Errorf("the index now holds %.100q", got)
+	}
+}
+
+// The keys span many batches, with absent ones at their starts and ends.
+func TestJoinKeepsItsLines(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "x.idx")
+	run(t, 0, numberedRows(1000), "build", path)
+	var keys, want strings.Builder
+	random := rand.New(rand.NewPCG(1, 7))
+	for range 50 * lookupKeys {
+		n := random.IntN(2000)
+		if fmt.Fprintf(&keys, "key%d\n", n); n < 1000 {
+			fmt.Fprintf(&want, "value%020d\n", n)
+		} else {
+			want.WriteString("-\n")
+		}
+	}
+	if got, messages := run(t, 0, keys.String(), "get", path, "--default", "-"); got != want.String() || messages != "" {
+		t.Errorf("got %d bytes and %q; want %d bytes", len(got), messages, want.Len())
+	}
+}
+
+func TestDiffOutranksAClosedPipe(t *testing.T) {
+	before, after := filepath.Join(t.TempDir(), "x.idx"), filepath.Join(t.TempDir(), "x.idx")
+	run(t, 0, numberedRows(20_000), "build", before)
+	run(t, 0, numberedRows(3000), "build", after)
+	if got, _ := run(t, 1, "", "diff", before, after); strings.Count(got, `"removed"`) != 17_000 || strings.Count(got, "\n") != 17_000 {
+		t.Errorf("got %d lines", strings.Count(got, "\n"))
+	}
+	cmd, stderr := tool(t, "diff", before, after)
+	_, stdout := start(t, cmd)
+	check(t, stdout.Close())
+	if err := cmd.Wait(); cmd.ProcessState.ExitCode() != 1 || stderr.Len() > 0 {
 		t.Errorf("%v: %s", err, stderr)
 	}
 }

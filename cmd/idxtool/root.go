@@ -21,7 +21,8 @@ func newRootCommand() *cobra.Command {
 A file maps keys to values. It is either a static index, built once, or a table,
 which can be changed.
 
-Exit status: 0 done; 1 a key is absent, or verify found damage; 2 anything else.`,
+Exit status: 0 done; 1 a key is absent, verify found damage, or diff found a
+difference; 2 anything else.`,
 		Example: `  idxtool build elements.idx elements.tsv
   idxtool get elements.idx Fe`,
 		Version:       toolVersion(),
@@ -34,7 +35,7 @@ Exit status: 0 done; 1 a key is absent, or verify found damage; 2 anything else.
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
 	root.AddCommand(
-		newBuildCommand(), newGetCommand(), newDumpCommand(), newInspectCommand(), newVerifyCommand(),
+		newBuildCommand(), newGetCommand(), newDumpCommand(), newDiffCommand(), newInspectCommand(), newVerifyCommand(),
 		newCreateCommand(), newPutCommand(), newDeleteCommand(), newLoadCommand(), newCompactCommand(), newResizeCommand(),
 		newBackupCommand(), newFreezeCommand(), newSalvageCommand(),
 		newAnalyzeCommand(),

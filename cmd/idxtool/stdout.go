@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"os"
 
+	"github.com/spf13/cobra"
+
 	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
 )
 
@@ -20,4 +22,14 @@ func withOutput(opts output.Options, write func(*output.Writer) error) error {
 		warn(message)
 	}
 	return err
+}
+
+// markFailedDump ends the output of a command that failed while it was to print
+// entries, so that a build at the end of the pipe fails too. That includes a
+// failure before the first entry, which would otherwise pass for an empty index.
+func markFailedDump(cmd *cobra.Command) {
+	dumps := cmd.Name() == "dump" || cmd.Name() == "get" && cmd.Flags().Changed("format")
+	if dumps && !isTerminal(os.Stdout) {
+		_, _ = os.Stdout.WriteString(output.FailedLine) // the first error is the one to report
+	}
 }

@@ -5,35 +5,60 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"regexp"
 	"slices"
+
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
 )
 
 var errCDBSyntax = errors.New("expected +klen,vlen:key->value and a newline, as cdb -d prints, with the lengths in bytes")
 
-// A cdbReader reads the text that cdb -d prints and cdb -c takes. Its first
+// A cdbReader reads a cdb file, or the text that cdb -d prints. Its first
 // error sticks, and turns later calls into nothing.
 type cdbReader struct {
 	*bufio.Reader
 	err error
 }
 
-func (p *parser) parseCDB(r io.Reader) error {
-	if len(p.Keys)+len(p.Values) > 0 {
-		return p.errorf(1, "cdb text has no columns for --key and --value to choose from")
+var cdbStart = regexp.MustCompile(`^\+\d+,\d+:`)
+
+func (p *parser) claimsCDB() bool { return cdbStart.Match(p.head) }
+
+// startCDB takes the form of the input: text or file.
+func (p *parser) startCDB(form string) error {
+	p.summary.Format, p.summary.Encoding = CDB, form
+	if p.choseColumns() || p.WholeRow || p.Rows != "" {
+		return p.errorf(1, "cdb has no columns or rows for --key, --value, --whole-row or --rows to choose")
 	}
-	in := &cdbReader{Reader: bufio.NewReaderSize(r, readSize)}
+	return nil
+}
+
+func (p *parser) parseCDB() error {
+	if p.charset != nil {
+		return p.errorf(1, "this is cdb text with a byte-order mark or in another encoding, "+
+			"so its lengths may be wrong; save the output of cdb -d as it is")
+	}
+	if err := p.startCDB("text"); err != nil {
+		return err
+	}
+	in := &cdbReader{Reader: bufio.NewReaderSize(p.text, readSize)}
 	var key, value []byte
-	ended := true // by an empty line, after the last record
+	ended := false // by an empty line, after the last record
 	for line := int64(1); ; line++ {
 		next, err := in.Peek(1)
 		switch {
 		case errors.Is(err, io.EOF):
 			if !ended {
-				p.warnf(warnCut, line, "the empty line that ends cdb text is missing; the input may have been cut short")
+				return p.errorf(line, "the empty line that ends cdb text is missing, so the input was cut short; if it is whole, add that line")
 			}
 			return nil
 		case err != nil:
 			return p.readError(line, err)
+		case next[0] == output.FailedLine[0]:
+			if text, _ := in.Peek(len(output.FailedLine) - 1); output.IsFailedLine(text) { // fewer bytes are bad syntax
+				return p.readError(line, errFailedDump)
+			}
+			return p.readError(line, errCDBSyntax)
 		}
 		if ended = next[0] == '\n' || next[0] == '\r'; !ended {
 			in.expect("+")
@@ -118,6 +143,9 @@ func (in *cdbReader) take(buf []byte, n int) []byte {
 		more := min(n-len(buf), max(len(buf), readSize))
 		buf = slices.Grow(buf, more)
 		more, in.err = in.Read(buf[len(buf) : len(buf)+more])
+		if more > 0 && errors.Is(in.err, io.EOF) {
+			in.err = nil // the next read meets it again
+		}
 		buf = buf[:len(buf)+more]
 	}
 	return buf

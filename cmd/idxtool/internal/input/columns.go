@@ -2,6 +2,7 @@ package input
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -49,6 +50,8 @@ func (p *parser) chooseColumns(line int64, names []string, named bool) (*columns
 		c.values, c.members = append(c.values, i), append(c.members, trimName(col))
 	}
 
+	c.nameMembersApart()
+
 	if len(c.keys) == 0 {
 		rest, called := c.unused(), c.called("key")
 		switch {
@@ -60,15 +63,34 @@ func (p *parser) chooseColumns(line int64, names []string, named bool) (*columns
 			return nil, p.errorf(line, "which column is the key? Choose with --key from %s", c.list())
 		}
 	}
-	if len(c.values) == 0 && !p.KeysOnly {
+	if p.impliesValue() {
 		if c.values = c.unused(); len(names) > 2 && len(c.values) > 0 {
-			return nil, p.errorf(line, "there are %d columns: %s; choose with --key and --value, or pass --keys-only",
+			return nil, p.errorf(line, "there are %d columns: %s; choose with --key and --value, or pass --whole-row or --keys-only",
 				len(names), c.list())
 		}
 	}
 	p.summary.Keys, p.summary.Values = c.labels(c.keys), c.labels(c.values)
+	if p.WholeRow {
+		p.summary.Values = []string{"the whole row"}
+	}
 	return c, nil
 }
+
+// nameMembersApart numbers the repeats of a name, as in name and name_2.
+func (c *columns) nameMembersApart() {
+	for i, name := range c.members {
+		if !slices.Contains(c.members[:i], name) {
+			continue
+		}
+		for n := 2; c.members[i] == name; n++ {
+			if numbered := name + "_" + strconv.Itoa(n); !slices.Contains(c.members, numbered) {
+				c.members[i] = numbered
+			}
+		}
+	}
+}
+
+var errNoColumn = errors.New("no column is named")
 
 func (c *columns) find(col string) (int, error) {
 	n, numbered := columnNumber(col)
@@ -83,7 +105,7 @@ func (c *columns) find(col string) (int, error) {
 	case numbered:
 		return 0, fmt.Errorf("there is no column %d; the columns are %s", n, c.list())
 	}
-	return 0, fmt.Errorf("no column is named %q; the columns are %s; if the names are further down, pass --skip N", col, c.list())
+	return 0, fmt.Errorf("%w %q; the columns are %s", errNoColumn, col, c.list())
 }
 
 func (c *columns) called(name string) []int {
@@ -147,9 +169,15 @@ func (c *columns) list() string {
 	return strings.Join(list, ", ")
 }
 
-// emitColumns makes an entry from a row. Where the row came from JSON, literal
-// tells which cells are JSON text already, not strings.
-func (p *parser) emitColumns(line int64, c *columns, cells [][]byte, literal []bool) error {
+func (p *parser) checkEmptyKey(line int64, c *columns, cells [][]byte) {
+	if len(cells[c.keys[0]]) == 0 && len(c.keys) == 1 && p.warned&warnEmptyKey == 0 {
+		p.warnf(warnEmptyKey, line, "the key is empty; the row is stored under the empty key")
+	}
+}
+
+// emitColumns makes an entry from a row, given as cells and as written. Where it
+// came from JSON, literal tells which cells are JSON text already, not strings.
+func (p *parser) emitColumns(line int64, c *columns, cells [][]byte, literal []bool, written []byte) error {
 	key := cells[c.keys[0]]
 	p.checkSpaces(line, key)
 	if len(c.keys) > 1 {
@@ -157,6 +185,9 @@ func (p *parser) emitColumns(line int64, c *columns, cells [][]byte, literal []b
 	}
 	switch len(c.values) {
 	case 0:
+		if p.WholeRow {
+			return p.emit(line, key, written)
+		}
 		return p.emit(line, key, nil)
 	case 1:
 		return p.emit(line, key, cells[c.values[0]])

@@ -3,12 +3,11 @@ package input
 import (
 	"bufio"
 	"bytes"
-	"compress/bzip2"
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
@@ -37,37 +36,6 @@ func peek(r io.Reader) (head []byte, all io.Reader) {
 type failingReader struct{ err error }
 
 func (f failingReader) Read([]byte) (int, error) { return 0, f.err }
-
-// "BZh" alone could be a key, so the magic of the first block must follow.
-var bzip2Magic = regexp.MustCompile(`^BZh[1-9](1AY&SY|\x17rE8P)`)
-
-var unreadable = []struct{ magic, advice string }{
-	{"\x28\xb5\x2f\xfd", "compressed with zstd; pipe it through zstd -dc"},
-	{"\xfd7zXZ\x00", "compressed with xz; pipe it through xz -dc"},
-	{"PK\x03\x04", "a zip archive or a spreadsheet; unpack it, or save it as CSV"},
-	{"\xd0\xcf\x11\xe0\xa1\xb1", "an Office document; save it as CSV"},
-}
-
-// decompress goes by the content alone, as a stream has no name.
-func decompress(r io.Reader) (plain io.Reader, compression string, err error) {
-	head, r := peek(r)
-	switch {
-	case bytes.HasPrefix(head, []byte("\x1f\x8b\x08")):
-		z, err := newGzipReader(bufio.NewReaderSize(r, headSize))
-		if err != nil {
-			return nil, "", fmt.Errorf("bad gzip header: %w", err)
-		}
-		return z, "gzip", nil
-	case bzip2Magic.Match(head):
-		return bzip2.NewReader(r), "bzip2", nil
-	}
-	for _, u := range unreadable {
-		if bytes.HasPrefix(head, []byte(u.magic)) {
-			return nil, "", errors.New("this is " + u.advice)
-		}
-	}
-	return r, "", nil
-}
 
 // A charset turns bytes into UTF-8.
 type charset struct {
@@ -151,13 +119,43 @@ func decode(r io.Reader, head []byte, name string) (io.Reader, *charset, error) 
 		}
 	}
 	if name == "" && !marked {
-		if guess := unmarkedUTF16(head); guess != "" {
-			return nil, nil, fmt.Errorf("this looks like UTF-16 with no byte-order mark; "+
-				"pass --encoding %s, or --encoding utf-8 if the NUL bytes are data", guess)
+		if err := checkUnmarked(head); err != nil {
+			return nil, nil, err
 		}
 	}
 	if cs.decoder != nil {
 		r = transform.NewReader(bufio.NewReaderSize(r, headSize), cs.decoder())
 	}
 	return r, cs, nil
+}
+
+// checkUnmarked refuses what is plainly not UTF-8, and names an encoding only if
+// that would make text of it.
+func checkUnmarked(head []byte) error {
+	wide := unmarkedUTF16(head)
+	if wide != "" {
+		for _, name := range []string{wide, "utf-32le", "utf-32be"} {
+			if decodesToText(head, name) {
+				return fmt.Errorf("this looks like %s with no byte-order mark; pass --encoding %s, "+
+					"or --encoding utf-8 if the NUL bytes are data", strings.ToUpper(name[:len("utf-16")]), name)
+			}
+		}
+	}
+	if wide != "" || isBinary(head) {
+		return errors.New("this is binary data of an unknown kind, not text; export it as text, " +
+			"or pass --encoding binary if it does hold rows")
+	}
+	return nil
+}
+
+func decodesToText(head []byte, name string) bool {
+	cs, _ := lookupCharset(name) // one of ours
+	text, _, err := transform.Bytes(cs.decoder(), head)
+	odd := 0
+	for _, r := range string(text) {
+		if r == utf8.RuneError || isControl(r) {
+			odd++
+		}
+	}
+	return err == nil && odd <= len(text)/64
 }

@@ -2,54 +2,32 @@ package input
 
 import (
 	"bytes"
-	"encoding/json"
-	"path/filepath"
-	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
-)
-
-var extensions = map[string]Format{
-	".tsv": TSV, ".tab": TSV, ".csv": CSV, ".jsonl": JSONL, ".ndjson": JSONL, ".json": JSON, ".cdb": CDB,
-}
-
-var (
-	cdbStart  = regexp.MustCompile(`^\+\d+,\d+:`)
-	jsonStart = regexp.MustCompile(`^\s*(\{\s*["}]|\[\s*([{\]]|["\[].*[,\]]\s*$|$))`)
-	dumpStart = regexp.MustCompile(`^\s*\{\s*"(key|value)(_base64)?"\s*:`)
-	dumpLine  = regexp.MustCompile(`^\s*\{\s*"key(_base64)?"\s*:\s*"([^"\\]|\\.)*"\s*,\s*"value(_base64)?"\s*:`)
 )
 
 var delimiters = []string{",", ";", "\t", "|"}
 
 const sampleRows = 100
 
-// namedFormat returns the format that the flag or the extension gives, if any.
-func (p *parser) namedFormat() Format {
-	if p.Format != "" {
-		return p.Format
-	}
-	name := strings.ToLower(p.summary.Name)
-	return extensions[filepath.Ext(strings.TrimSuffix(strings.TrimSuffix(name, ".gz"), ".bz2"))]
-}
-
-// detect settles the format and the delimiter of the text that starts with head.
-func (p *parser) detect(named Format, head []byte) (err error) {
+// detect settles the format and the delimiter.
+func (p *parser) detect(named Format) (err error) {
 	s := &p.summary
 	s.Format = named
-	lines := p.sampleLines(head)
-	if named == "" && p.Delimiter == "" && jsonStart.Match(bytes.Join(lines, nil)) || named == JSON && p.Format == "" {
-		s.Format = p.detectJSON(named, lines)
+	if named == "" {
+		s.Format = findSyntax(func(s syntax) bool { return s.claims != nil && s.claims(p) }).name
+	} else if named == JSON && p.Format == "" && p.claimsJSONLines() {
+		s.Format = JSONL
 	}
-	if s.Format == JSON || s.Format == JSONL || s.Format == Lines {
+	if s.Format != "" && s.Format.syntax().delimiter == "" {
 		return nil
 	}
 
+	lines := p.sampleLines(1)
 	if len(lines) > 0 {
 		if d := output.SepLine(lines[0]); d != "" && p.Delimiter != "=" {
-			s.Delimiter = d
+			s.Delimiter, p.sepLine = d, lines[0]
 			if _, err := p.nextLine(); err != nil {
 				return err
 			}
@@ -60,7 +38,7 @@ func (p *parser) detect(named Format, head []byte) (err error) {
 		s.Delimiter = p.Delimiter
 	}
 	if s.Delimiter == "" {
-		if s.Delimiter, err = p.detectDelimiter(head); err != nil {
+		if s.Delimiter, err = p.detectDelimiter(); err != nil {
 			return err
 		}
 	}
@@ -77,35 +55,19 @@ func (p *parser) detect(named Format, head []byte) (err error) {
 	return nil
 }
 
-// detectJSON tells JSON Lines from JSON. One line with one object could be
-// either: it is a record if it looks like a line of a dump, or if columns
-// were chosen.
-func (p *parser) detectJSON(named Format, lines [][]byte) Format {
-	if len(lines) == 0 || !bytes.HasPrefix(bytes.TrimSpace(lines[0]), []byte("{")) {
-		return JSON
-	}
-	switch {
-	case len(lines) > 1 && json.Valid(lines[0]):
-		return JSONL
-	case len(lines) == 1 && (dumpLine.Match(lines[0]) || named == "" && dumpStart.Match(lines[0]) || len(p.Keys)+len(p.Values) > 0):
-		return JSONL
-	}
-	return JSON
-}
-
 // detectDelimiter returns the delimiter that splits the most rows alike. It
 // returns "" only if the format is open and the text has no columns.
-func (p *parser) detectDelimiter(head []byte) (string, error) {
+func (p *parser) detectDelimiter() (string, error) {
 	format := p.summary.Format
 	if p.Format == TSV {
 		return "\t", nil
 	}
 	// The lines inside a quoted cell may hold any delimiter, and outnumber the rows.
 	candidates := slices.DeleteFunc(slices.Clone(delimiters), func(d string) bool {
-		return format == TSV || !p.quotesLines(head, d)
+		return format == TSV || !p.quotesLines(d)
 	})
 	if len(candidates) == 0 {
-		if format != CSV && p.fit(head, TSV, "\t") > 0 {
+		if format != CSV && p.fit(TSV, "\t") > 0 {
 			return "\t", nil
 		}
 		candidates = delimiters
@@ -113,7 +75,7 @@ func (p *parser) detectDelimiter(head []byte) (string, error) {
 	var best []string
 	bestFit := 1
 	for _, d := range candidates {
-		if fit := p.fit(head, CSV, d); fit > bestFit {
+		if fit := p.fit(CSV, d); fit > bestFit {
 			best, bestFit = []string{d}, fit
 		} else if fit == bestFit {
 			best = append(best, d)
@@ -124,20 +86,20 @@ func (p *parser) detectDelimiter(head []byte) (string, error) {
 		return "", p.errorf(1, "the rows are split by %q, not by tabs; pass --delimiter '%s', "+
 			"or --format lines if each line is one key", best[0], best[0])
 	case len(best) > 1:
-		return "", p.errorf(1, "the delimiter could be %q or %q; choose with --delimiter", best[0], best[1])
+		return "", p.errorf(1, "the delimiter could be %q or %q; choose with --delimiter%s", best[0], best[1], p.otherFormat())
 	case len(best) == 1:
 		return best[0], nil
-	case format == "" && slices.ContainsFunc(p.sampleLines(head), hasInnerTab):
+	case format == "" && slices.ContainsFunc(p.sampleLines(sampleRows), hasInnerTab):
 		return "\t", nil // likelier a table with a flaw than keys with tabs
 	}
-	return defaultDelimiter(format), nil
+	return format.syntax().delimiter, nil
 }
 
-// quotesLines reports whether head is CSV with that delimiter, and has a cell of
+// quotesLines reports whether the head is CSV with that delimiter, and has a cell of
 // several lines.
-func (p *parser) quotesLines(head []byte, delimiter string) bool {
-	rows, _ := newRowReader(p.sampler(head), CSV, delimiter).ahead(sampleRows) // as in fit
-	return p.fit(head, CSV, delimiter) > 1 && slices.ContainsFunc(rows, func(r row) bool {
+func (p *parser) quotesLines(delimiter string) bool {
+	rows, _ := newRowReader(p.sampler(), CSV, delimiter).ahead(sampleRows) // as in fit
+	return p.fit(CSV, delimiter) > 1 && slices.ContainsFunc(rows, func(r row) bool {
 		return slices.ContainsFunc(r.cells, func(cell []byte) bool { return bytes.ContainsAny(cell, "\r\n") })
 	})
 }
@@ -146,8 +108,8 @@ func hasInnerTab(line []byte) bool { return bytes.ContainsRune(bytes.TrimSpace(l
 
 // fit returns how many of the first rows have the same number of cells, two or
 // more. It returns 0 unless that is most of those below the title.
-func (p *parser) fit(head []byte, format Format, delimiter string) int {
-	t := newRowReader(p.sampler(head), format, delimiter)
+func (p *parser) fit(format Format, delimiter string) int {
+	t := newRowReader(p.sampler(), format, delimiter)
 	rows, _ := t.ahead(sampleRows) // a wrong delimiter may well end in an error
 	title := slices.IndexFunc(rows, func(r row) bool { return len(r.cells) > 1 })
 	if title < 0 || title > maxTitleRows {
@@ -160,19 +122,20 @@ func (p *parser) fit(head []byte, format Format, delimiter string) int {
 	return count
 }
 
-// sampler returns a parser of head with the options of p.
+// sampler returns a parser of the head with the options of p.
 // It neither warns nor checks the encoding.
-func (p *parser) sampler(head []byte) *parser {
+func (p *parser) sampler() *parser {
+	head := p.head
 	if end := bytes.LastIndexAny(head, "\r\n"); end > 0 && len(head) == headSize {
 		head = head[:end] // the last line is cut short
 	}
-	s := &parser{Options: p.Options, charset: binaryCharset, warned: ^warning(0)}
+	s := &parser{Options: p.Options, charset: binaryCharset, keepMarks: p.keepMarks, warned: ^warning(0)}
 	s.lines = lineReader{r: bytes.NewReader(head), limit: headSize, buf: make([]byte, 0, len(head)+1)}
 	return s
 }
 
-func (p *parser) sampleLines(head []byte) (lines [][]byte) {
-	for s := p.sampler(head); len(lines) < sampleRows; {
+func (p *parser) sampleLines(n int) (lines [][]byte) {
+	for s := p.sampler(); len(lines) < n; {
 		line, err := s.nextLine()
 		if err != nil {
 			break

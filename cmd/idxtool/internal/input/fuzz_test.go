@@ -23,14 +23,15 @@ func FuzzRead(f *testing.F) {
 	for i, seed := range []string{
 		"a\t1\r\nb\t2", "sep=;\nT\n\nk;v\n\"a\"\"\n\";1\n", `{"key_base64":"/w==","value":"\ud83d\ude00"}`,
 		`[{"k":1,"v":[{}]}, {}]`, "a\rb\n", "+1,1:a->1\n\n", utf16LE("\ufeffk,v\n"), gzipped("{\"a\":1}"),
+		"# c\nk v\n w\n", "{\n\"k\":{\"v\":1}}{\"k\":[{}]}",
 	} {
 		f.Add(seed, uint8(i), uint8(0))
-		f.Add(seed, uint8(len(Formats)), uint8(1<<i))
+		f.Add(seed, uint8(len(Formats())), uint8(1<<(i%8)))
 	}
 	f.Fuzz(func(t *testing.T, text string, format, flags uint8) {
 		opts := Options{MaxRecord: 1 << 12, Header: flags&1 != 0, Ragged: flags&2 != 0}
-		if int(format) < len(Formats) {
-			opts.Format = Formats[format]
+		if int(format) < len(Formats()) {
+			opts.Format = Formats()[format]
 		}
 		for bit, set := range []func(){
 			func() { opts.Comment = "#" },
@@ -38,6 +39,7 @@ func FuzzRead(f *testing.F) {
 			func() { opts.Values = list("1", "v") },
 			func() { opts.Skip = new(1) },
 			func() { opts.Encoding = "binary" },
+			func() { opts.WholeRow = len(opts.Values) == 0 },
 		} {
 			if flags&(4<<bit) != 0 {
 				set()
@@ -84,7 +86,7 @@ func FuzzCSV(f *testing.F) {
 		if err != nil || strings.Contains(text, "\r") || len(text) >= headSize {
 			return
 		}
-		rows, err := newRowReader(new(parser{Options: Options{MaxRecord: headSize}}).sampler([]byte(text)), CSV, ",").ahead(len(text))
+		rows, err := newRowReader(new(parser{Options: Options{MaxRecord: headSize}, head: []byte(text), keepMarks: true}).sampler(), CSV, ",").ahead(len(text))
 		var got [][]string
 		for _, r := range rows {
 			got = append(got, cellNames(r.cells))
@@ -120,13 +122,7 @@ func FuzzJSON(f *testing.F) {
 			t.Fatalf("got %q; want %q, %v", values, want, wantErr)
 		}
 		for key, raw := range want {
-			var value string
-			if raw[0] != '"' || json.Unmarshal(raw, &value) != nil {
-				var compact bytes.Buffer
-				_ = json.Compact(&compact, raw) // Unmarshal has checked it
-				value = compact.String()
-			}
-			if values[key] != value {
+			if value := meaning(raw); values[key] != value {
 				t.Errorf("%q is %q; want %q", key, values[key], value)
 			}
 		}
@@ -139,6 +135,7 @@ func FuzzRoundTrip(f *testing.F) {
 	f.Add("=1", "a;b", " ", "\u2028\u0085")
 	f.Add("a", "", "b", "")
 	f.Add("sep=", "", "b", "c")
+	f.Add("key", "value", "\ufeff", "")
 	f.Fuzz(func(t *testing.T, k1, v1, k2, v2 string) {
 		want := list(k1, v1, k2, v2)
 		for _, format := range output.Formats {
@@ -154,12 +151,77 @@ func FuzzRoundTrip(f *testing.F) {
 			if format == output.JSONL {
 				opts = Options{}
 			}
-			if _, compression, err := decompress(strings.NewReader(text.String())); err != nil || compression != "" || text.Len() > headSize {
+			p := parser{head: []byte(text.String())}
+			if slices.ContainsFunc(layers(), func(l layer) bool { return l.starts(p.head) }) || p.refuseForeignFile() != nil || text.Len() > headSize {
 				continue // the first key is the magic number of an archive, or a key may be too long
 			}
 			if got := readText(t, "-", text.String(), opts); got.err != nil || !slices.Equal(got.pairs, want) {
 				t.Errorf("%s %q: got %q, %v", format, text.String(), got.pairs, got.err)
 			}
+		}
+	})
+}
+
+// A path and --rows find what encoding/json finds there.
+func FuzzJSONPaths(f *testing.F) {
+	f.Add(`[1,{"r":[{}]}]`, `"x\n"`)
+	f.Add(`{"a":{}}`, `{"b": [1]}`)
+	f.Fuzz(func(t *testing.T, beside, value string) {
+		row := `{"k":"a","x":` + beside + `,"a":{"x":` + beside + `,"b":` + value + `}}`
+		text := `{"x":` + beside + `,"r":{"x":` + beside + `,"i":[` + row + `]},"y":` + beside + `}`
+		got := readText(t, "-", text, Options{Format: JSON, Encoding: "utf-8", Rows: "r.i", Keys: list("k"), Values: list("a.b", "k")})
+		if !json.Valid([]byte(beside)) || !json.Valid([]byte(value)) || !utf8.ValidString(text) || len(text) > maxDepth || strings.Contains(strings.ToLower(text), `\ud`) {
+			return // it did not panic
+		}
+		var stored struct {
+			Value json.RawMessage `json:"a.b"`
+		}
+		if got.err != nil || len(got.pairs) != 2 || json.Unmarshal([]byte(got.pairs[1]), &stored) != nil {
+			t.Fatalf("got %q, %v", got.pairs, got.err)
+		}
+		if want := meaning([]byte(strings.TrimSpace(value))); meaning(stored.Value) != want {
+			t.Errorf("got %s; want %s", stored.Value, want)
+		}
+	})
+}
+
+// meaning returns the content of a string, and other valid JSON without its space.
+func meaning(raw []byte) (value string) {
+	if raw[0] != '"' || json.Unmarshal(raw, &value) != nil {
+		var compact bytes.Buffer
+		_ = json.Compact(&compact, raw) // it is valid
+		value = compact.String()
+	}
+	return value
+}
+
+// Each line gives the pair that a regular expression finds in it.
+func FuzzPairs(f *testing.F) {
+	f.Add(" a \t b c \n\nd\n#e f")
+	pair := regexp.MustCompile(`(?m)^[ \t]*([^ \t\n]+)[ \t]*(.*?)[ \t]*$`)
+	f.Fuzz(func(t *testing.T, text string) {
+		if text = "k v\n" + text; strings.ContainsAny(text, "\r\x00\ufeff") || !utf8.ValidString(text) || len(text) > headSize {
+			return
+		}
+		var want []string
+		for _, m := range pair.FindAllStringSubmatch(text, -1) {
+			want = append(want, m[1:]...)
+		}
+		if got := readText(t, "-", text, Options{Format: Pairs, NoComments: true, Encoding: "utf-8"}); got.err != nil || !slices.Equal(got.pairs, want) {
+			t.Errorf("got %q, %v; want %q", got.pairs, got.err, want)
+		}
+	})
+}
+
+// Damage to a container gives an error with a line, and never a panic or a hang.
+func FuzzContainers(f *testing.F) {
+	const text = "a\t1\nb\t2\n"
+	for _, seed := range []string{zstded(f, text), xzed(f, text), tarred(f, "x.tsv", text), zipped(f, "x.tsv", text), cdbFile("a", "1")} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, data string) {
+		if err := readText(t, "-", data, Options{MaxRecord: 1 << 12}).err; err != nil && !placed.MatchString(err.Error()) {
+			t.Errorf("no line in %q", err)
 		}
 	})
 }

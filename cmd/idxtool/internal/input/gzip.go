@@ -15,9 +15,13 @@ type gzipReader struct {
 	err    error
 }
 
-func newGzipReader(source *bufio.Reader) (*gzipReader, error) {
+func openGzip(_ *parser, r io.Reader, inner func(io.Reader) error) error {
+	source := bufio.NewReaderSize(r, headSize)
 	member, err := gzip.NewReader(source)
-	return &gzipReader{source: source, member: member}, err
+	if err != nil {
+		return err
+	}
+	return inner(&gzipReader{source: source, member: member})
 }
 
 func (z *gzipReader) Read(p []byte) (n int, err error) {
@@ -37,11 +41,5 @@ func (z *gzipReader) nextMember() error {
 	} else if next[0] != 0 {
 		return z.member.Reset(z.source)
 	}
-	for {
-		if b, err := z.source.ReadByte(); err != nil {
-			return err
-		} else if b != 0 {
-			return gzip.ErrHeader
-		}
-	}
+	return skipZeros(z.source, gzip.ErrHeader)
 }

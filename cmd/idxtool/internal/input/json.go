@@ -1,127 +1,101 @@
 package input
 
 import (
-	"bufio"
 	"bytes"
 	"errors"
 	"io"
-
-	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
+	"regexp"
 )
 
-func (p *parser) parseJSONLines() error {
-	objects := objectReader{parser: p}
-	for {
-		line, err := p.nextLine()
-		if err != nil {
-			return ignoreEOF(err)
+var jsonStart = regexp.MustCompile(`^\s*(\{\s*["}]|\[\s*([{\]]|["\[].*[,\]]\s*$|$))`)
+
+func (p *parser) claimsJSON() bool {
+	return p.Delimiter == "" && jsonStart.Match(bytes.Join(p.sampleLines(sampleRows), nil))
+}
+
+// parseJSON takes an outermost object for a map, unless columns were chosen or a
+// second object follows it.
+func (p *parser) parseJSON() error {
+	s := newJSONStream(&objectReader{parser: p}, p.text, 1)
+	return s.documents(p.choseColumns() || startsStream(bytes.Join(p.sampleLines(headSize), nil)))
+}
+
+func startsStream(text []byte) bool {
+	var extent jsonExtent
+	for i, c := range text {
+		if extent.takes(c); extent.closedBy(c) {
+			return bytes.HasPrefix(bytes.TrimSpace(text[i+1:]), []byte("{"))
 		}
-		if line = bytes.Trim(line, jsonSpace); len(line) == 0 {
-			p.summary.Skipped++
-			continue
+	}
+	return false
+}
+
+// documents reads one document after another, as jq prints and cat leaves them.
+func (s *jsonStream) documents(objectsAreRows bool) error {
+	for n := 0; ; n++ {
+		open, err := s.peekToken()
+		line := s.line
+		switch {
+		case err != nil:
+			return s.objects.finish(err)
+		case open != '[' && open != '{' && n > 0:
+			return s.errorf(line, "text follows the end of the JSON; if it is a comment, pass --comment")
+		case open != '[' && open != '{':
+			return s.errorf(line, "expected a JSON object or an array of objects; check --format, or skip lines with --comment or --skip")
+		case s.Rows != "" && s.Rows != wholeDocument:
+			err = s.wrapped()
+		case open == '{' && objectsAreRows:
+			err = s.row()
+		case open == '{' && n > 0:
+			return s.errorf(line, "a second JSON document starts here; if each object is a row, pass --format jsonl")
+		default:
+			err = s.rows(open)
 		}
-		if line[0] == '[' || string(line) == "{" {
-			return p.errorf(p.lines.number, "JSON Lines has a whole object on each line; for one JSON document, pass --format json")
-		} else if line[0] != '{' {
-			return p.errorf(p.lines.number, "%s is not a JSON object; check --format, or skip such lines with --comment", output.Quote(line))
-		}
-		if err := p.checkJSON(p.lines.number, line); err != nil {
-			return err
-		}
-		if err := objects.add(p.lines.number, line); err != nil {
+		if errors.Is(err, io.EOF) {
+			return s.errorf(s.line, "the JSON ends before its closing bracket; the input may have been cut short")
+		} else if err != nil {
 			return err
 		}
 	}
 }
 
-// A jsonStream cuts the outermost object or array of a document into pieces,
-// so that only one is in memory at a time. A json.Decoder would do the same
-// but knows no lines, and no limit on the size of a piece.
-type jsonStream struct {
-	*parser
-	in    *bufio.Reader
-	line  int64
-	last  byte // the byte read last
-	piece []byte
-	text  jsonText
-	key   []byte
+// rows reads an array of objects, or an object that maps keys to values.
+func (s *jsonStream) rows(open byte) error {
+	if open == '[' {
+		return s.each(']', s.row)
+	}
+	if s.choseColumns() || s.WholeRow {
+		return s.errorf(s.line, "this JSON object maps keys to values, and has no columns or rows for --key, --value or --whole-row; "+
+			"if it is itself a row, pass --format jsonl")
+	}
+	return s.each('}', s.member)
 }
 
-func (p *parser) parseJSON(r io.Reader) error {
-	s := &jsonStream{parser: p, in: bufio.NewReaderSize(r, readSize), line: 1}
-	open, err := s.token()
-	switch {
-	case err != nil:
-		return ignoreEOF(err)
-	case open == '[':
-		objects := objectReader{parser: p}
-		err = s.each(']', func() error {
-			line, piece, err := s.value()
-			if err != nil {
-				return err
-			}
-			return objects.add(line, piece)
-		})
-	case open != '{':
-		return p.errorf(s.line, "expected a JSON object or an array of objects; check --format, or skip lines with --comment or --skip")
-	case len(p.Keys)+len(p.Values) > 0:
-		return p.errorf(s.line, "one JSON object maps keys to values, and has no columns for --key and --value; "+
-			"they need an array of objects, or --format jsonl")
-	default:
-		err = s.each('}', s.member)
-	}
-	if errors.Is(err, io.EOF) {
-		return p.errorf(s.line, "the JSON ends before its closing bracket; the input may have been cut short")
+func (s *jsonStream) row() error {
+	line, object, err := s.value()
+	if errors.Is(err, errTooLong) && s.Rows == "" {
+		return withAdvice(err, rowsAdvice(nil, s.piece))
 	} else if err != nil {
 		return err
 	}
-	if _, err = s.token(); err == nil {
-		return p.errorf(s.line, "text follows the end of the JSON; for an object on each line, pass --format jsonl")
-	}
-	return ignoreEOF(err)
+	return s.objects.add(line, object)
 }
 
-// each calls element for each piece up to the closing bracket.
-func (s *jsonStream) each(closing byte, element func() error) error {
-	c, err := s.peekToken()
-	if err == nil && c == closing {
-		_, err = s.token()
-		return err
-	}
-	for err == nil {
-		if err = element(); err != nil {
-			break
-		}
-		if c, err = s.token(); err != nil || c == closing {
-			break
-		}
-		if c != ',' {
-			return s.errorf(s.line, "bad JSON: expected ',' or %q, not %s", closing, output.Quote([]byte{c}))
-		}
-	}
-	return err
-}
-
-// member reads one "key": value of the outermost object.
+// member reads one "key": value of a map.
 func (s *jsonStream) member() error {
-	line, name, err := s.value()
+	line, err := s.name()
 	if err != nil {
 		return err
 	}
-	if name[0] != '"' {
-		return s.errorf(line, "bad JSON: expected a name in double quotes, not %s", output.Quote(name))
-	}
-	s.text.reset()
-	if name, err = s.text.of(name); err != nil {
-		return s.errorf(line, "%w", err)
-	}
-	s.key = append(s.key[:0], name...)
-	if c, err := s.token(); err != nil {
-		return err
-	} else if c != ':' {
-		return s.errorf(s.line, "bad JSON: expected ':' after %s", output.Quote(s.key))
-	}
 	_, value, err := s.value()
+	// A wrapper has few members, so there is no need to search those of a long map.
+	if s.Rows == "" && s.summary.Rows < sampleRows && s.warned&warnRows == 0 {
+		if advice := rowsAdvice(s.key, s.piece); errors.Is(err, errTooLong) {
+			return withAdvice(err, advice)
+		} else if advice != "" && err == nil {
+			s.warnf(warnRows, line, "each member of the document is taken as a key, which --rows . confirms%s", advice)
+		}
+	}
 	if err != nil {
 		return err
 	}
@@ -130,109 +104,4 @@ func (s *jsonStream) member() error {
 	}
 	s.checkSpaces(line, s.key)
 	return s.emit(line, s.key, value)
-}
-
-// value returns the next value, checked, and the line on which it starts.
-func (s *jsonStream) value() (line int64, piece []byte, err error) {
-	if _, err := s.peekToken(); err != nil {
-		return 0, nil, err
-	}
-	line, s.piece = s.line, s.piece[:0]
-	for extent := (jsonExtent{}); ; {
-		c, err := s.peek()
-		if errors.Is(err, io.EOF) && extent.inString {
-			return 0, nil, s.errorf(line, "the JSON value that starts here has a quote that never closes")
-		} else if err != nil {
-			return 0, nil, err
-		}
-		if !extent.inString && s.atComment() {
-			if err := s.skipLine(); err != nil {
-				return 0, nil, err
-			}
-			continue
-		}
-		if !extent.takes(c) {
-			if len(s.piece) == 0 {
-				return 0, nil, s.errorf(line, "bad JSON: expected a value, not %q", c)
-			}
-			break
-		}
-		if len(s.piece) == s.MaxRecord {
-			return 0, nil, s.readError(line, errTooLong)
-		}
-		s.advance(c)
-		// A string holds no line break and depth has a limit, so neither fault
-		// needs the rest of the input.
-		if s.piece = append(s.piece, c); extent.inString && c < ' ' || extent.depth > maxDepth {
-			break
-		}
-	}
-	if err := s.checkText(line, s.piece); err != nil {
-		return 0, nil, err
-	}
-	return line, s.piece, s.checkJSON(line, s.piece)
-}
-
-func (s *jsonStream) peek() (byte, error) {
-	c, err := s.in.ReadByte()
-	if err != nil {
-		return 0, s.readError(s.line, err)
-	}
-	return c, s.in.UnreadByte()
-}
-
-// advance moves past c, which peek returned.
-func (s *jsonStream) advance(c byte) {
-	_, _ = s.in.ReadByte() // it is in the buffer
-	if c == '\r' || c == '\n' && s.last != '\r' {
-		s.line++
-	}
-	s.last = c
-}
-
-func (s *jsonStream) atComment() bool {
-	if s.Comment == "" {
-		return false
-	}
-	next, _ := s.in.Peek(len(s.Comment)) // fewer bytes are no comment
-	return s.isComment(next)
-}
-
-// skipLine stops before the line break.
-func (s *jsonStream) skipLine() error {
-	s.summary.Skipped++
-	for {
-		c, err := s.peek()
-		if err != nil || c == '\n' || c == '\r' {
-			return err
-		}
-		s.advance(c)
-	}
-}
-
-// peekToken skips space and comments, and returns the byte that follows.
-func (s *jsonStream) peekToken() (byte, error) {
-	for {
-		c, err := s.peek()
-		switch {
-		case err != nil:
-			return 0, err
-		case isJSONSpace(c):
-			s.advance(c)
-		case !s.atComment() && !s.isSkipped(s.line):
-			return c, nil
-		default:
-			if err := s.skipLine(); err != nil {
-				return 0, err
-			}
-		}
-	}
-}
-
-func (s *jsonStream) token() (byte, error) {
-	c, err := s.peekToken()
-	if err == nil {
-		s.advance(c)
-	}
-	return c, err
 }

@@ -45,20 +45,41 @@ func (e *jsonExtent) takes(c byte) bool {
 	return true
 }
 
+// closedBy reports whether c, which was taken last, ended an object or an array.
+func (e *jsonExtent) closedBy(c byte) bool {
+	return e.depth == 0 && !e.inString && (c == '}' || c == ']')
+}
+
 // checkJSON refuses text, which starts on line, unless it is one JSON value.
 func (p *parser) checkJSON(line int64, text []byte) error {
 	if len(text) > maxDepth {
 		var extent jsonExtent
 		for _, c := range text {
 			if extent.takes(c); extent.depth > maxDepth {
-				return p.errorf(line, "the JSON nests more than %d levels deep", maxDepth)
+				return p.tooDeep(line)
 			}
 		}
 	}
 	if json.Valid(text) {
 		return nil
 	}
+	return p.syntaxError(line, text, json.Unmarshal(text, new(json.RawMessage)))
+}
+
+func (p *parser) tooDeep(line int64) error {
+	return p.errorf(line, "the JSON nests more than %d levels deep", maxDepth)
+}
+
+// checkJSONStart refuses text, which is cut short, if it is wrong even so.
+func (p *parser) checkJSONStart(line int64, text []byte) error {
 	err := json.Unmarshal(text, new(json.RawMessage))
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok && syntax.Offset < int64(len(text)) {
+		return p.syntaxError(line, text, err)
+	}
+	return nil
+}
+
+func (p *parser) syntaxError(line int64, text []byte, err error) error {
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 		before := text[:max(syntax.Offset-1, 0)]
 		line += int64(max(bytes.Count(before, []byte("\n")), bytes.Count(before, []byte("\r"))))

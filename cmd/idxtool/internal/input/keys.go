@@ -30,7 +30,7 @@ func Keys(r io.Reader) iter.Seq2[[]byte, error] {
 			var line []byte
 			if line, err = lines.next(); errors.Is(err, errTooLong) {
 				err = fmt.Errorf("standard input:%d: the line is longer than any key", lines.number+1)
-			} else if err == nil && !yield(line, nil) {
+			} else if err == nil && !yield(trimMarks(line), nil) {
 				return
 			}
 		}

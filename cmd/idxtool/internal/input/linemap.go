@@ -7,16 +7,20 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 )
 
 // Position is a line of an input.
 type Position struct {
 	Name string
-	Line int64
+	Line int64 // zero in an index
 }
 
-func (p Position) String() string { return fmt.Sprintf("%s:%d", p.Name, p.Line) }
+func (p Position) String() string {
+	if p.Line == 0 {
+		return p.Name
+	}
+	return fmt.Sprintf("%s:%d", p.Name, p.Line)
+}
 
 const lineMapMemory = 1 << 20
 
@@ -30,9 +34,8 @@ type lineMap struct {
 	last        int64 // the line of the last entry
 	count, step int64 // the open run
 	runs        []byte
-	file        *os.File // older runs
+	file        *tempFile // older runs
 	fileBytes   int64
-	unlinked    bool
 }
 
 func (m *lineMap) add(line int64) {
@@ -55,11 +58,9 @@ func (m *lineMap) spill() (err error) {
 		return nil
 	}
 	if m.file == nil {
-		if m.file, err = os.CreateTemp("", "idxtool-lines-"); err != nil {
+		if m.file, err = newTempFile(); err != nil {
 			return fmt.Errorf("keeping line numbers: %w", err)
 		}
-		// Where the system allows this, not even a kill leaves the file behind.
-		m.unlinked = os.Remove(m.file.Name()) == nil
 	}
 	n, err := m.file.Write(m.runs)
 	m.fileBytes += int64(n)
@@ -93,10 +94,7 @@ func (m *lineMap) close() error {
 	if m.file == nil {
 		return nil
 	}
-	err := m.file.Close()
-	if !m.unlinked {
-		err = errors.Join(err, os.Remove(m.file.Name()))
-	}
+	err := m.file.close()
 	m.file = nil
 	return err
 }

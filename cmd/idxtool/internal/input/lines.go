@@ -8,7 +8,8 @@ import (
 
 const readSize = 256 << 10
 
-var errTooLong = errors.New("record is too long")
+// errTooLong is part of a sentence, which readError completes.
+var errTooLong = errors.New("longer than")
 
 // A lineReader splits at LF, CRLF and CR. It does not copy or allocate for a
 // line, and keeps the terminator at hand for a quoted cell.
@@ -24,6 +25,7 @@ type lineReader struct {
 	lf, cr int
 
 	number int64  // of the last line returned
+	start  int    // where it is in buf
 	ending []byte // its terminator, empty at the end of the input
 }
 
@@ -49,10 +51,29 @@ func (l *lineReader) next() ([]byte, error) {
 			after++
 		}
 		line := l.buf[l.pos:end]
-		l.ending, l.pos = l.buf[end:after], after
+		l.start, l.ending, l.pos = l.pos, l.buf[end:after], after
 		l.number++
 		return line, nil
 	}
+}
+
+// fromLast gives up the input, from the start of the last line returned.
+func (l *lineReader) fromLast() io.Reader {
+	rest := l.r
+	if l.err != nil {
+		rest = failingReader{l.err}
+	}
+	return io.MultiReader(bytes.NewReader(l.buf[l.start:]), rest)
+}
+
+const byteOrderMark = "\ufeff"
+
+// trimMarks drops the byte-order marks that joining files leaves at the start of a line.
+func trimMarks(line []byte) []byte {
+	for len(line) >= len(byteOrderMark) && string(line[:len(byteOrderMark)]) == byteOrderMark {
+		line = line[len(byteOrderMark):]
+	}
+	return line
 }
 
 // find returns the offset of the next c, or len(l.buf).

@@ -2,6 +2,7 @@ package input
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -18,8 +19,14 @@ type objectReader struct {
 	used    []int // the columns of the key and the value
 	text    jsonText
 	members []member
+	nested  []member // of the objects that paths lead through
 	cells   [][]byte
 	literal []bool
+	seen    []bool // some object had the column
+
+	// For messages: the line of the first object, its members, and any rows inside it.
+	first                  int64
+	firstNames, rowsAdvice string
 }
 
 type member struct {
@@ -40,68 +47,131 @@ func (o *objectReader) add(line int64, object []byte) error {
 		return nil
 	}
 	if o.columns == nil {
-		if err := o.choose(line); err != nil {
+		if err := o.choose(line, object); err != nil {
 			return err
 		}
 	}
 	if err := o.fill(); err != nil {
+		if o.summary.Rows == 0 {
+			err = withAdvice(err, o.rowsAdvice)
+		}
 		return o.errorf(line, "%w", err)
 	}
-	return o.emitColumns(line, o.columns, o.cells, o.literal)
+	return o.emitColumns(line, o.columns, o.cells, o.literal, object)
 }
 
 // split lists the members. A dump's key_base64 and value_base64 count as key
 // and value, unless a flag asks for them by those names.
 func (o *objectReader) split(object []byte) (err error) {
 	o.text.reset()
-	o.members = o.members[:0]
-	for name, value := range jsonMembers(object) {
-		if len(o.members) == maxColumns {
-			return fmt.Errorf("the object has more than %s; if it maps keys to values, pass --format json",
-				output.Count(maxColumns, "member"))
-		}
-		m := member{value: value}
-		if m.name, err = o.text.of(name); err != nil {
-			return err
-		}
-		if string(m.name) == "key_base64" || string(m.name) == "value_base64" {
+	o.nested = o.nested[:0]
+	o.members, err = o.appendMembers(o.members[:0], object)
+	for i := range o.members {
+		if m := &o.members[i]; string(m.name) == "key_base64" || string(m.name) == "value_base64" {
 			if m.base64 = len(matches(o.names(), string(m.name))) == 0; m.base64 {
 				m.name = bytes.TrimSuffix(m.name, []byte("_base64"))
 			}
 		}
-		o.members = append(o.members, m)
 	}
-	return nil
+	return err
 }
 
-func (o *objectReader) choose(line int64) (err error) {
+func (o *objectReader) appendMembers(members []member, object []byte) (_ []member, err error) {
+	start := len(members)
+	for name, value := range jsonMembers(object) {
+		if len(members)-start == maxColumns {
+			return nil, fmt.Errorf("the object has more than %s; if it maps keys to values, pass --format json",
+				output.Count(maxColumns, "member"))
+		}
+		if name, err = o.text.of(name); err != nil {
+			return nil, err
+		}
+		members = append(members, member{name: name, value: value})
+	}
+	return members, nil
+}
+
+// choose takes the columns from the first object, and from the paths that reach
+// into it.
+func (o *objectReader) choose(line int64, object []byte) (err error) {
 	var names []string
 	for _, m := range o.members {
 		names = append(names, string(m.name))
 	}
+	var advice string
 	for _, name := range o.names() {
-		if len(matches(names, name)) == 0 && o.Ragged {
-			names = append(names, name) // a later object may have it
+		if len(matches(names, name)) > 0 {
+			continue
+		}
+		switch m, err := o.reach(o.members, name); {
+		case err != nil:
+			return o.errorf(line, "%w", err)
+		case m != nil || o.Ragged && !slices.Contains(o.Keys, name): // a later object may have it
+			names = append(names, name)
+		case !slices.Contains(o.Keys, name):
+			advice = "; if later objects have it, pass --ragged"
 		}
 	}
+	if o.first = line; o.Rows == "" {
+		o.rowsAdvice = rowsAdvice(nil, object)
+	}
 	if o.columns, err = o.chooseColumns(line, names, true); err != nil {
-		return err
+		return withAdvice(err, cmp.Or(o.rowsAdvice, advice))
 	}
 	o.used = slices.Concat(o.columns.keys, o.columns.values)
-	o.cells, o.literal = make([][]byte, len(names)), make([]bool, len(names))
+	o.cells, o.literal, o.seen = make([][]byte, len(names)), make([]bool, len(names)), make([]bool, len(names))
+	o.firstNames = (&columns{names: names[:len(o.members)]}).list()
 	return nil
+}
+
+// finish takes the error that ended the input, and notes which values it had.
+func (o *objectReader) finish(err error) error {
+	if err = ignoreEOF(err); err != nil || o.columns == nil {
+		return err
+	}
+	if o.summary.Rows == 1 && !o.choseColumns() && o.rowsAdvice != "" {
+		o.warnf(warnRows, o.first, "the document is taken as one row%s", o.rowsAdvice)
+	}
+	for n, name := range o.Values {
+		if o.seen[o.columns.values[n]] {
+			o.sought.found(name)
+		} else {
+			o.sought.missed(name, o.errorf(o.first, "no object has the member %q; check --value, as the first has %s%s",
+				name, o.firstNames, o.rowsAdvice))
+		}
+	}
+	return nil
+}
+
+// sought holds, for each --value, the error to give if no input has it. So --ragged
+// cannot hide a misspelling, and one input of several may still lack a member.
+type sought map[string]error
+
+func (s sought) found(name string) { s[name] = nil }
+
+func (s sought) missed(name string, err error) {
+	if _, known := s[name]; !known {
+		s[name] = err
+	}
+}
+
+func (s sought) check(names []string) (err error) {
+	for _, name := range names {
+		err = cmp.Or(err, s[name])
+	}
+	return err
 }
 
 // fill sets the cells that are in use from the members.
 func (o *objectReader) fill() error {
 	c := o.columns
 	// Even --ragged may not drop what could be the only value.
-	if len(o.Values) == 0 && !o.KeysOnly && (!o.Ragged || len(c.values) == 0) && len(o.members) > len(c.names) {
+	if o.impliesValue() && (!o.Ragged || len(c.values) == 0) && len(o.members) > len(c.names) {
 		return fmt.Errorf("the object has %d members but the first has %d; choose with --key and --value, or pass --keys-only",
 			len(o.members), len(c.names))
 	}
 	for n, i := range o.used {
-		m, err := o.find(c.names[i])
+		m, err := o.reach(o.members, c.names[i])
 		isKey := n < len(c.keys)
 		switch {
 		case err != nil:
@@ -119,27 +189,9 @@ func (o *objectReader) fill() error {
 		if o.cells[i], err = o.decode(m); err != nil {
 			return err
 		}
-		o.literal[i] = m.value[0] != '"'
+		o.literal[i], o.seen[i] = m.value[0] != '"', true
 	}
 	return nil
-}
-
-// find returns the one member with the given name, or nil.
-func (o *objectReader) find(name string) (found *member, err error) {
-	for _, loose := range []bool{false, true} {
-		for i := range o.members {
-			if m := &o.members[i]; string(m.name) == name || loose && sameName(string(m.name), name) {
-				if found != nil {
-					return nil, fmt.Errorf("the object has %s twice", output.Quote(name))
-				}
-				found = m
-			}
-		}
-		if found != nil {
-			break
-		}
-	}
-	return found, nil
 }
 
 func (o *objectReader) decode(m *member) ([]byte, error) {

@@ -1,6 +1,6 @@
 // Package input reads keys and values from the text files that people have.
 //
-// An input passes through four layers: decompression, decoding to UTF-8, a
+// An input passes through four steps: unpacking, decoding to UTF-8, a
 // parser for its format, and the choice of columns. Bytes are never trimmed,
 // folded or replaced on the way. Where a file can be read in two ways, the
 // error names the line and the flag that settles it.
@@ -15,23 +15,9 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/hashidx/hashidx/index"
 )
-
-// Format is the syntax of an input.
-type Format string
-
-// The formats.
-const (
-	TSV   Format = "tsv"
-	CSV   Format = "csv"
-	JSONL Format = "jsonl"
-	JSON  Format = "json"
-	Lines Format = "lines"
-	CDB   Format = "cdb"
-)
-
-// Formats lists every format.
-var Formats = []Format{TSV, CSV, JSONL, JSON, Lines, CDB}
 
 // Limits that keep memory bounded whatever the input.
 const (
@@ -47,16 +33,21 @@ type Options struct {
 	Keys, Values []string // column names, or numbers from 1
 	KeySeparator *string  // nil means a tab
 	KeysOnly     bool     // every value is empty, however many columns there are
+	WholeRow     bool     // the value is the row as written
+	Rows         string   // the path to the rows in a JSON document
 	Header       bool
 	NoHeader     bool
 	Delimiter    string
 	Encoding     string
 	Comment      string
+	NoComments   bool // not even in a format that has them by default
 	Skip         *int // lines to drop from the top; nil looks for a title
 	Ragged       bool // missing cells are empty and extra cells are dropped
 	MaxRecord    int  // zero means DefaultMaxRecord
 
 	Stdin io.Reader
+	// WithIndex, if set, calls use if the regular file at path is an index.
+	WithIndex func(path string, use func(index.Reader) error) error
 	// Warn, if set, is called from the loop over [Reader.Entries].
 	Warn func(message string)
 }
@@ -68,18 +59,20 @@ func (o Options) resolve() (Options, error) {
 	o.Delimiter = spellTab(o.Delimiter)
 	names := o.names()
 	switch {
-	case o.Format != "" && !slices.Contains(Formats, o.Format):
-		return o, fmt.Errorf("unknown format %q; choose one of %q", o.Format, Formats)
+	case o.Format != "" && o.Format.syntax().name == "":
+		return o, fmt.Errorf("unknown format %q; choose one of %q", o.Format, Formats())
 	case o.Header && o.NoHeader:
 		return o, errors.New("--header and --no-header contradict each other")
 	case o.KeysOnly && len(o.Values) > 0:
 		return o, errors.New("--keys-only and --value contradict each other")
+	case o.WholeRow && (o.KeysOnly || len(o.Values) > 0):
+		return o, errors.New("--whole-row is the value, so it contradicts --value and --keys-only")
 	case o.NoHeader && len(names) > 0:
 		return o, fmt.Errorf("with --no-header no column has the name %q; give its number", names[0])
 	case utf8.RuneCountInString(o.Delimiter) > 1 || strings.ContainsAny(o.Delimiter, "\"\r\n"):
 		return o, fmt.Errorf("--delimiter %q: give one character, not a quote or a line break", o.Delimiter)
-	case o.Delimiter != "" && o.Format != "" && defaultDelimiter(o.Format) == "":
-		return o, fmt.Errorf("--delimiter is for tsv and csv, not %s", o.Format)
+	case o.Delimiter != "" && o.Format != "" && !o.Format.syntax().delimited:
+		return o, fmt.Errorf("--delimiter is not for --format %s", o.Format)
 	case o.Skip != nil && *o.Skip < 0:
 		return o, fmt.Errorf("--skip %d is negative", *o.Skip)
 	}
@@ -94,6 +87,11 @@ func spellTab(text string) string {
 	}
 	return text
 }
+
+func (o *Options) choseColumns() bool { return len(o.Keys)+len(o.Values) > 0 }
+
+// impliesValue reports whether the value is whatever column is left.
+func (o *Options) impliesValue() bool { return len(o.Values) == 0 && !o.KeysOnly && !o.WholeRow }
 
 // names returns the columns that were chosen by name and not by number.
 func (o *Options) names() []string {

@@ -15,6 +15,8 @@ import (
 // errAbandoned stops a parser whose reader has left.
 var errAbandoned = errors.New("input abandoned")
 
+var errFailedDump = errors.New("the dump that wrote this input failed, so it is incomplete; 'idxtool salvage' copies what is left of a damaged index")
+
 // A parser reads one input. It holds what all formats have in common.
 type parser struct {
 	Options
@@ -23,12 +25,20 @@ type parser struct {
 	charset *charset
 	lines   lineReader
 	warned  warning
+	sought  sought
 
-	sawLF, sawCR bool // as the last byte of a line ending
+	fileName string            // whose extension may name the format
+	stored   *io.SectionReader // the input as it lies on disk; nil for a stream
+	head     []byte            // the start of the input, as far as it has been unpacked and decoded
+	text     io.Reader         // all of it
+
+	keepMarks    bool
+	sepLine      []byte // as in sep=; if the input starts with one
+	sawLF, sawCR bool   // as the last byte of a line ending
 }
 
 // A warning is a kind of doubt, of which each input gives at most one.
-type warning uint16
+type warning uint32
 
 const (
 	warnSpaces warning = 1 << iota
@@ -37,43 +47,42 @@ const (
 	warnHeader
 	warnSeparator
 	warnLoneCR
-	warnCut
 	warnEmptyKey
 	warnPadded
 	warnNumber
+	warnRepeated
+	warnStrayQuote
+	warnPairs
+	warnIndented
+	warnComment
+	warnRows
 )
 
-func (p *parser) parse(r io.Reader) (err error) {
-	if r, p.summary.Compression, err = decompress(r); err != nil {
-		return p.errorf(1, "%w", err)
-	}
-	head, r := peek(r)
-	format := p.namedFormat()
-	if format == CDB || format == "" && cdbStart.Match(head) {
-		// Its lengths count bytes, which decoding would change.
-		p.summary.Format, p.summary.Encoding = CDB, binaryCharset.name
-		return p.parseCDB(r)
-	}
-	if r, p.charset, err = decode(r, head, p.Encoding); err != nil {
-		return p.errorf(1, "%w", err)
-	}
-	p.summary.Encoding = p.charset.name
-	head, r = peek(r)
-	if format == "" && cdbStart.Match(head) {
-		return p.errorf(1, "this is cdb text with a byte-order mark or in another encoding, "+
-			"so its lengths may be wrong; save the output of cdb -d as it is")
-	}
-	p.lines = lineReader{r: r, limit: p.MaxRecord}
-	if err := p.detect(format, head); err != nil {
+// parseText reads r, which starts with p.head and has no layer left around it.
+func (p *parser) parseText(r io.Reader) (err error) {
+	if err := p.refuseForeignFile(); err != nil {
 		return err
 	}
-	switch p.summary.Format {
-	case JSON:
-		return p.parseJSON(r)
-	case JSONL:
-		return p.parseJSONLines()
+	format := p.namedFormat()
+	if p.text = r; format == CDB || format == "" && p.claimsCDB() {
+		return p.parseCDB() // its lengths count bytes, which decoding would change
 	}
-	return p.parseTable()
+	if r, p.charset, err = decode(r, p.head, p.Encoding); err != nil {
+		return p.errorf(1, "%w", err)
+	}
+	p.summary.Encoding, p.keepMarks = p.charset.name, p.charset == binaryCharset
+	p.head, p.text = peek(r)
+	p.lines = lineReader{r: p.text, limit: p.MaxRecord}
+	if err := p.refuseForeignText(); err != nil {
+		return err
+	}
+	if err := p.detect(format); err != nil {
+		return err
+	}
+	if format = p.summary.Format; p.Rows != "" && format != JSON && format != JSONL {
+		return p.errorf(1, "--rows is for JSON, and this is read as %s; leave it out, or pass --format json", format)
+	}
+	return format.syntax().parse(p)
 }
 
 // nextLine returns the next line that is not blank, a comment or under --skip.
@@ -84,6 +93,12 @@ func (p *parser) nextLine() ([]byte, error) {
 			return nil, p.readError(p.lines.number+1, err)
 		}
 		p.checkEnding()
+		if output.IsFailedLine(line) {
+			return nil, p.readError(p.lines.number, errFailedDump)
+		}
+		if !p.keepMarks {
+			line = trimMarks(line)
+		}
 		if len(line) > 0 && !p.isComment(line) && !p.isSkipped(p.lines.number) {
 			return line, p.checkText(p.lines.number, line)
 		}
@@ -158,16 +173,26 @@ func (p *parser) readError(line int64, err error) error {
 	case errors.Is(err, io.EOF):
 		return io.EOF
 	case errors.Is(err, errTooLong):
-		return p.errorf(line, "a record is longer than %s; if that is right, raise --max-record", output.Size(int64(p.MaxRecord)))
-	case p.summary.Compression != "":
-		return p.errorf(line, "the %s data is damaged or cut short: %w", p.summary.Compression, err)
+		return p.errorf(line, "a record is %w %s; if that is right, raise --max-record", err, output.Size(int64(p.MaxRecord)))
 	}
 	return p.errorf(line, "%w", err)
 }
 
 func (p *parser) errorf(line int64, format string, args ...any) error {
-	return fmt.Errorf("%v: %w", Position{p.summary.Name, line}, fmt.Errorf(format, args...))
+	return &placedError{Position{p.summary.Name, line}, fmt.Errorf(format, args...)}
 }
+
+// A placedError names its input and line.
+type placedError struct {
+	at  Position
+	err error
+}
+
+func (e *placedError) Error() string { return e.at.String() + ": " + e.err.Error() }
+func (e *placedError) Unwrap() error { return e.err }
+
+// withAdvice takes advice that is empty or starts with a semicolon.
+func withAdvice(err error, advice string) error { return fmt.Errorf("%w%s", err, advice) }
 
 func (p *parser) warnf(kind warning, line int64, format string, args ...any) {
 	if p.warned&kind == 0 {

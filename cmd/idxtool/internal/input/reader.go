@@ -115,14 +115,22 @@ func (r *Reader) account(b *batch) error {
 
 func (r *Reader) parseAll(pipe *pipe) {
 	defer pipe.close()
-	for _, name := range r.names {
-		p := &parser{Options: r.opts, out: pipe, summary: Summary{Name: name}}
+	sought, onlyIndexes := sought{}, true
+	for i, name := range r.names {
+		p := &parser{Options: r.opts, out: pipe, sought: sought, fileName: name, summary: Summary{Name: name}}
 		if name == "-" {
 			p.summary.Name = "standard input"
 		}
 		err := r.parseOne(p, name)
+		onlyIndexes = onlyIndexes && p.summary.Format == indexFormat
 		if err == nil && p.summary.Rows == 0 {
 			pipe.warn(p.summary.Name + " has no rows") // as a failed export leaves
+		}
+		if err == nil && i == len(r.names)-1 {
+			err = sought.check(r.opts.Values)
+			if onlyIndexes && (p.choseColumns() || p.WholeRow) {
+				pipe.warn("an index has no columns, so --key, --value and --whole-row had no effect")
+			}
 		}
 		if errors.Is(err, errAbandoned) || !pipe.finish(&p.summary, err) || err != nil {
 			return
@@ -132,13 +140,28 @@ func (r *Reader) parseAll(pipe *pipe) {
 
 func (r *Reader) parseOne(p *parser, name string) error {
 	if name == "-" {
-		return p.parse(countingReader{r.opts.Stdin, &r.read})
+		return p.unwrap(countingReader{r.opts.Stdin, &r.read})
+	}
+	info, err := os.Stat(name)
+	if err != nil {
+		return err
+	}
+	if before := r.read.Load(); info.Mode().IsRegular() && p.WithIndex != nil {
+		progress := func(share float64) { r.read.Store(before + int64(share*float64(info.Size()))) }
+		err := p.WithIndex(name, func(x index.Reader) error { return p.readIndex(x, progress) })
+		// Text may be too large to map, or on a file system that maps nothing.
+		if p.summary.Format == indexFormat || errors.Is(err, index.ErrCorrupt) || errors.Is(err, index.ErrVersion) {
+			return err
+		}
 	}
 	f, err := os.Open(name)
 	if err != nil {
 		return err
 	}
-	return errors.Join(p.parse(countingReader{f, &r.read}), f.Close())
+	if info.Mode().IsRegular() {
+		p.stored = io.NewSectionReader(countingFile{f, &r.read}, 0, info.Size())
+	}
+	return errors.Join(p.unwrap(countingReader{f, &r.read}), f.Close())
 }
 
 // Progress returns the bytes read so far and their total, which is -1 if
@@ -174,6 +197,17 @@ type countingReader struct {
 
 func (c countingReader) Read(p []byte) (int, error) {
 	n, err := c.Reader.Read(p)
+	c.n.Add(int64(n))
+	return n, err
+}
+
+type countingFile struct {
+	io.ReaderAt
+	n *atomic.Int64
+}
+
+func (c countingFile) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := c.ReaderAt.ReadAt(p, offset)
 	c.n.Add(int64(n))
 	return n, err
 }

@@ -64,6 +64,8 @@ func TestEndlessRecordIsRefused(t *testing.T) {
 		{JSON, "", "[", "levels deep"},
 		{CSV, "k,v\na,\"", "x\n", ":2: the quote that opens here is not closed within 1 MiB"},
 		{CSV, "k,v\na,\"", strings.Repeat("x", 100) + "\n\",\"", "not closed within 1 MiB"},
+		{Postmap, "k", " x\n", "longer than 1 MiB"},
+		{JSONL, `{"k":[`, "1,\n", "longer than 1 MiB"},
 		{CDB, "+", "9", "longer than 1 MiB"},
 	} {
 		in := io.MultiReader(strings.NewReader(c.start), &endless{text: c.repeated})
@@ -113,9 +115,9 @@ func TestReadErrorIsNotTheEnd(t *testing.T) {
 func TestNoAllocationPerRow(t *testing.T) {
 	const rows = 100_000
 	for format, row := range map[Format]string{
-		TSV: "kéy\tvalue\r\n", Lines: "word\n", CSV: "a,\"b\"\"\"\n", CDB: "+1,1:a->b\n",
+		TSV: "kéy\tvalue\r\n", Lines: "word\n", CSV: "a,\"b\"\"\"\n", CDB: "+1,1:a->b\n", Pairs: "a  b c\n",
 	} {
-		text := strings.Repeat(row, rows)
+		text := strings.Repeat(row, rows) + "\n"
 		allocs := testing.AllocsPerRun(1, func() {
 			r, err := NewReader(nil, Options{Format: format, NoHeader: true, Stdin: strings.NewReader(text)})
 			if err != nil {
@@ -154,6 +156,7 @@ func TestKeys(t *testing.T) {
 	for text, want := range map[string][]string{
 		"":                        nil,
 		"\xff":                    {"\xff"},
+		"a\n\ufeffb":              {"a", "b"},
 		"\ufeffa\r\n\n b\t":       {"a", "", " b\t"},
 		utf16LE("\ufeffé\r\nb\n"): {"é", "b"},
 	} {
@@ -166,6 +169,16 @@ func TestKeys(t *testing.T) {
 		}
 		if !slices.Equal(got, want) {
 			t.Errorf("%q: got %q; want %q", text, got, want)
+		}
+	}
+}
+
+func TestOneInputMayLackAMember(t *testing.T) {
+	sparse := writeFile(t, "a.jsonl", `{"k":"a"}`)
+	for name, text := range map[string]string{"b.jsonl": `{"k":"b","v":2}`, "b.csv": "k,v\nb,2\n"} {
+		got := read(t, Options{Values: list("v"), Ragged: true}, sparse, writeFile(t, name, text), sparse)
+		if got.err != nil || !slices.Equal(got.pairs, list("a", "", "b", "2", "a", "")) {
+			t.Errorf("%s: got %q, %v", name, got.pairs, got.err)
 		}
 	}
 }

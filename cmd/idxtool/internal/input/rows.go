@@ -13,9 +13,11 @@ const aheadBytes = 1 << 20
 
 // A row is one record of TSV, CSV or lines.
 type row struct {
-	cells    [][]byte
-	line     int64 // where it starts
-	afterGap bool  // an empty row or a comment comes just before it
+	cells      [][]byte
+	written    []byte // if it has quotes, only for --whole-row
+	line, last int64  // where it starts and ends
+	quoted     bool   // it has a quote, in a format that heeds them
+	afterGap   bool   // an empty row or a comment comes just before it
 }
 
 // A rowReader splits lines into cells. It stands in for encoding/csv, which
@@ -26,9 +28,10 @@ type rowReader struct {
 	delimiter []byte // empty if a line is one cell
 	quoting   bool
 
-	row  row
-	text []byte // the cells of a row with quotes, end to end
-	ends []int  // where each ends in text
+	row     row
+	text    []byte // the cells of a row with quotes, end to end
+	written []byte // the lines of such a row
+	ends    []int  // where each ends in text
 }
 
 func newRowReader(p *parser, format Format, delimiter string) *rowReader {
@@ -44,8 +47,16 @@ func (t *rowReader) next() (*row, error) {
 			return nil, err
 		}
 		r.cells, r.line, r.afterGap = r.cells[:0], t.lines.number, t.summary.Skipped > skipped
-		if t.quoting && bytes.IndexByte(line, '"') >= 0 {
-			return r, t.splitQuoted(line) // never empty: "","" is an empty key and value
+		r.written, r.last = line, r.line
+		if t.sepLine != nil && bytes.Equal(line, t.sepLine) {
+			continue // of a file that was joined on
+		}
+		if r.quoted = t.quoting && bytes.IndexByte(line, '"') >= 0; r.quoted {
+			t.written = t.written[:0]
+			t.keepWritten(line)
+			err := t.splitQuoted(line) // never empty: "","" is an empty key and value
+			r.written, r.last = t.written, t.lines.number
+			return r, err
 		}
 		if err := t.split(line); err != nil || len(r.cells[0]) > 0 || r.width() > 0 {
 			return r, err
@@ -60,7 +71,11 @@ func (t *rowReader) ahead(n int) (rows []row, err error) {
 		if err != nil {
 			return rows, ignoreEOF(err)
 		}
-		kept := row{make([][]byte, len(r.cells)), r.line, r.afterGap}
+		kept := *r
+		kept.cells, kept.written = make([][]byte, len(r.cells)), nil
+		if t.WholeRow {
+			kept.written = bytes.Clone(r.written)
+		}
 		for i, cell := range r.cells {
 			kept.cells[i] = bytes.Clone(cell)
 			size += 1 + len(cell)
@@ -134,7 +149,7 @@ func (t *rowReader) splitQuoted(line []byte) (err error) {
 		var cell []byte
 		if cell, line, more = t.cut(line); quoted && len(cell) > 0 {
 			return t.errorf(opened, "the quote that opens here is closed on line %d and followed by %s; "+
-				"write a quote inside a cell as two, or check --delimiter", t.lines.number, output.Quote(cell))
+				"write a quote inside a cell as two, check --delimiter, or %s", t.lines.number, output.Quote(cell), t.quotesAsData())
 		}
 		t.text = append(t.text, cell...)
 		t.ends = append(t.ends, len(t.text))
@@ -162,20 +177,59 @@ func (t *rowReader) unquote(line []byte) (rest []byte, err error) {
 		}
 		t.keep(line)
 		t.keep(t.lines.ending)
+		t.keepWritten(t.lines.ending)
 		if len(t.text) > t.MaxRecord {
 			return nil, t.errorf(opened, "the quote that opens here is not closed within %s; "+
 				"close it, or raise --max-record", output.Size(int64(t.MaxRecord)))
 		}
 		if line, err = t.lines.next(); errors.Is(err, io.EOF) {
 			return nil, t.errorf(opened, "the quote that opens here never closes; "+
-				"close it, or pass --format tsv with --delimiter if quotes are data")
+				"close it, or %s", t.quotesAsData())
 		} else if err != nil {
 			return nil, t.readError(opened, err)
 		}
 		if err := t.checkText(t.lines.number, line); err != nil {
 			return nil, err
 		}
+		t.keepWritten(line)
 	}
+}
+
+func (t *rowReader) keepWritten(text []byte) {
+	if t.WholeRow {
+		t.written = append(t.written, text...)
+	}
+}
+
+// quotesAsData advises the flags that read the same rows with no quoting.
+func (t *rowReader) quotesAsData() string {
+	advice := "if quotes are data, pass --format tsv " + delimiterFlag(string(t.delimiter))
+	if !t.NoHeader {
+		advice += " --header"
+	}
+	return advice
+}
+
+// swallowsRows reports whether a cell of r would be whole rows of that many cells,
+// were its quotes data.
+func (t *rowReader) swallowsRows(r *row) bool {
+	for i, cell := range r.cells {
+		lines := bytes.FieldsFunc(cell, func(c rune) bool { return c == '\n' || c == '\r' })
+		fits := len(lines) > 1 && len(r.cells) > 1
+		for n, line := range lines {
+			want := len(r.cells) - 1
+			if n == 0 {
+				want -= i
+			} else if n == len(lines)-1 {
+				want = i
+			}
+			fits = fits && bytes.Count(line, t.delimiter) == want
+		}
+		if fits {
+			return true
+		}
+	}
+	return false
 }
 
 // keep appends to t.text by doubling, which leaves far less garbage on the way

@@ -11,7 +11,8 @@ import (
 type Summary struct {
 	Name         string
 	Format       Format
-	Compression  string // empty for none
+	Layers       []string // compressions and archives, from the outside in
+	Member       string   // the file that was read from an archive
 	Encoding     string
 	Delimiter    string
 	HeaderLine   int64    // zero for none
@@ -21,12 +22,15 @@ type Summary struct {
 }
 
 func (s Summary) String() string {
-	how := []string{string(s.Format)}
-	if s.Compression != "" {
-		how = append(how, s.Compression)
+	if s.Format == indexFormat {
+		return s.Name + ": index; " + output.Count(s.Rows, "key") + " read"
+	}
+	how := append([]string{string(s.Format)}, s.Layers...)
+	if s.Member != "" {
+		how = append(how, "file "+output.Quote(s.Member))
 	}
 	how = append(how, s.Encoding)
-	if s.Delimiter != "" && s.Delimiter != defaultDelimiter(s.Format) {
+	if s.Delimiter != "" && s.Delimiter != s.Format.syntax().delimiter {
 		how = append(how, fmt.Sprintf("delimiter %q", s.Delimiter))
 	}
 	if s.HeaderLine > 0 {
@@ -44,14 +48,4 @@ func (s Summary) String() string {
 	}
 	parts = append(parts, output.Count(s.Rows, "row")+" read, "+output.Number(s.Skipped)+" skipped")
 	return s.Name + ": " + strings.Join(parts, "; ")
-}
-
-func defaultDelimiter(f Format) string {
-	switch f {
-	case TSV:
-		return "\t"
-	case CSV:
-		return ","
-	}
-	return ""
 }

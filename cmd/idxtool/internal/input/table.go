@@ -2,6 +2,7 @@ package input
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -17,9 +18,12 @@ const (
 type table struct {
 	*rowReader
 	columns *columns
+	header  *row  // nil for none
 	first   int64 // the line of the header, or else of the first row
 	// A row has at least least cells, and none with text past the first most.
 	least, most int
+	// mayBePairs is set if --ragged might be cutting values short at a delimiter.
+	mayBePairs bool
 }
 
 func (p *parser) parseTable() error {
@@ -67,17 +71,25 @@ func (t *table) layOut(rows []row) (data []row, err error) {
 	t.measure(rows, hasHeader)
 	names := make([]string, t.most)
 	copy(names, cellNames(rows[0].cells))
-	if hasHeader {
-		t.summary.HeaderLine, rows = t.first, rows[1:]
-		if !asked && t.namedFormat() == "" {
-			t.warnf(warnHeader, t.first, "this looks like CSV, so the line is taken as a header; "+
-				"settle it with --header, --no-header or --format lines")
-		}
-	} else if !t.NoHeader && t.most == 2 && hasNames(rows[0], []string{"key", "value"}) {
-		t.warnf(warnHeader, t.first, "this looks like a header but is read as data; settle it with --header or --no-header")
+	if !asked && !t.NoHeader {
+		t.doubtHeader(rows, hasHeader)
 	}
-	if t.columns, err = t.chooseColumns(t.first, names, hasHeader); err != nil {
-		return nil, err
+	if t.columns, err = t.chooseColumns(t.first, names, hasHeader); errors.Is(err, errNoColumn) {
+		return nil, withAdvice(err, t.findNames())
+	} else if err != nil {
+		return nil, withAdvice(err, t.otherFormat())
+	}
+	for _, name := range t.Values {
+		t.sought.found(name)
+	}
+	t.mayBePairs = t.Ragged && slices.Equal(t.columns.values, []int{1}) &&
+		(t.namedFormat() == "" || !slices.Contains(delimiters, t.summary.Delimiter)) &&
+		slices.ContainsFunc(rows, func(r row) bool { return len(r.cells) != len(rows[0].cells) || len(r.cells) == 2 })
+	if hasHeader {
+		t.summary.HeaderLine, t.header, rows = t.first, &rows[0], rows[1:]
+	}
+	if advice := t.otherFormat(); advice != "" && t.summary.Format == Lines {
+		t.warnf(warnPairs, t.first, "each whole line is taken as a key, which --format lines confirms%s", advice)
 	}
 	if len(rows) > 0 && t.summary.Format == CSV && isPadded(rows[0]) {
 		t.warnf(warnPadded, rows[0].line, "the space after each delimiter is kept as part of the next cell")
@@ -131,7 +143,7 @@ func (t *table) measure(rows []row, hasHeader bool) {
 		}
 	}
 	t.least = min(t.least, t.most)
-	if len(t.Values) == 0 && !t.KeysOnly {
+	if t.impliesValue() {
 		t.most = t.least // a column that turns up later would be lost unasked
 	}
 }
@@ -149,18 +161,47 @@ func (t *table) add(r *row) error {
 			r.cells = append(r.cells, nil)
 		}
 	}
-	if t.summary.Format == TSV {
+	if t.header != nil && t.isLaterHeader(r) {
+		t.summary.Skipped++
+		return nil
+	}
+	t.doubtCells(r)
+	t.checkEmptyKey(r.line, t.columns, r.cells)
+	return t.emitColumns(r.line, t.columns, r.cells, nil, r.written)
+}
+
+// doubtCells warns if the row may have been split wrongly.
+func (t *table) doubtCells(r *row) {
+	if t.summary.Format == TSV && t.warned&warnQuoted == 0 {
 		for _, cell := range r.cells {
-			if len(cell) > 1 && cell[0] == '"' && cell[len(cell)-1] == '"' && t.warned&warnQuoted == 0 {
+			if len(cell) > 1 && cell[0] == '"' && cell[len(cell)-1] == '"' {
 				t.warnf(warnQuoted, r.line, "%s looks quoted by a spreadsheet, but TSV keeps quotes as data; "+
-					"--format csv --delimiter tab removes them", output.Quote(cell))
+					"--format csv %s%s removes them", output.Quote(cell), delimiterFlag(t.summary.Delimiter), t.keepHeader(CSV))
 			}
 		}
 	}
-	if len(r.cells[t.columns.keys[0]]) == 0 && len(t.columns.keys) == 1 && t.warned&warnEmptyKey == 0 {
-		t.warnf(warnEmptyKey, r.line, "the key is empty; the row is stored under the empty key")
+	if r.last > r.line && t.warned&warnStrayQuote == 0 && t.swallowsRows(r) {
+		t.warnf(warnStrayQuote, r.line, "a quoted cell runs to line %d, over lines that look like rows; %s", r.last, t.quotesAsData())
 	}
-	return t.emitColumns(r.line, t.columns, r.cells, nil)
+	if t.mayBePairs && t.warned&warnPairs == 0 && r.width() > 2 {
+		t.warnf(warnPairs, r.line, "--ragged drops %s; %s", output.Quote(bytes.Join(r.cells[2:], t.delimiter)), t.restAsValue())
+	}
+}
+
+// keepHeader returns the flag, if one is needed, that treats the first row in
+// another format as it is treated now.
+func (t *table) keepHeader(format Format) string {
+	switch {
+	case t.header == nil && format == CSV:
+		return " --no-header"
+	case t.header != nil && format != CSV && t.namedFormat() == CSV && slices.Contains(delimiters, t.summary.Delimiter):
+		return " --header" // under any other name, the header is only a guess
+	}
+	return ""
+}
+
+func (t *table) restAsValue() string {
+	return "if the value is the rest of the line, pass --format pairs " + delimiterFlag(t.summary.Delimiter) + t.keepHeader(Pairs)
 }
 
 func (t *table) misfit(r *row) error {
@@ -170,6 +211,11 @@ func (t *table) misfit(r *row) error {
 	}
 	if t.most == 1 {
 		advice += "; if each line is one key, pass --format lines"
+	}
+	if other := t.otherFormat(); other != "" && t.Delimiter == "" {
+		advice += other
+	} else if t.most == 2 && len(r.cells) > 2 {
+		advice += "; " + t.restAsValue()
 	}
 	return t.errorf(r.line, "the row has %s but line %d has %d; %s",
 		output.Count(int64(len(r.cells)), "column"), t.first, t.most, advice)

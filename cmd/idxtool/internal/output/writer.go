@@ -36,6 +36,8 @@ type Options struct {
 	// Raw turns off the guard on formulas, the escapes for a terminal and, for
 	// Values, the newline.
 	Raw bool
+	// OneLine makes Values refuse a value of several lines.
+	OneLine bool
 	// Terminal escapes control characters.
 	Terminal bool
 }
@@ -65,12 +67,24 @@ func NewWriter(w io.Writer, opts Options) *Writer {
 // Write writes one entry.
 func (w *Writer) Write(key, value []byte) error {
 	if w.opts.Hex {
-		w.key, w.value = hex.AppendEncode(w.key[:0], key), hex.AppendEncode(w.value[:0], value)
-		key, value = w.key, w.value
+		w.value = hex.AppendEncode(w.value[:0], value)
+		value = w.value
+	}
+	return w.WriteText(key, value)
+}
+
+// WriteText is like Write, but for a value that is never put in hexadecimal.
+func (w *Writer) WriteText(key, value []byte) error {
+	if w.opts.Hex {
+		w.key = hex.AppendEncode(w.key[:0], key)
+		key = w.key
 	}
 	line := w.line[:0]
 	switch w.opts.Format {
 	case Values:
+		if w.opts.OneLine && bytes.IndexByte(value, '\n') >= 0 {
+			return fmt.Errorf("key %s: a line break in its value would shift the lines below; use --format jsonl", Quote(key))
+		}
 		line = w.show(line, value)
 	case JSONL:
 		line = appendJSONLine(line, key, value)
@@ -80,13 +94,17 @@ func (w *Writer) Write(key, value []byte) error {
 		}
 		line = w.show(append(w.show(line, key), '\t'), value)
 	case CSV:
-		line = w.appendCell(append(w.appendCell(line, key), ','), value)
+		if string(key) == "key" && string(value) == "value" {
+			line = append(line, `"key",value`...) // or it would pass for a repeated header
+		} else {
+			line = w.appendCell(append(w.appendCell(line, key), ','), value)
+		}
 	case CDB:
 		line = strconv.AppendInt(append(line, '+'), int64(len(key)), 10)
 		line = strconv.AppendInt(append(line, ','), int64(len(value)), 10)
 		line = w.show(append(w.show(append(line, ':'), key), "->"...), value)
 	}
-	if (w.opts.Format == TSV || w.opts.Format == CSV) && !utf8.Valid(line) {
+	if (w.opts.Format == TSV || w.opts.Format == CSV) && (!utf8.Valid(line) || hasMark(line)) {
 		w.binary++
 	}
 	if w.opts.Format != Values || !w.opts.Raw {
@@ -119,12 +137,15 @@ func SepLine(line []byte) string {
 	return ""
 }
 
+// hasMark reports a byte-order mark, which a reader drops from the start of a line.
+func hasMark(text []byte) bool { return bytes.HasPrefix(text, []byte("\ufeff")) }
+
 // tsvFlaw names what would keep an entry from reading back as it is.
 func (w *Writer) tsvFlaw(key, value []byte) string {
 	switch {
 	case len(key)+len(value) == 0:
 		return "an empty key with an empty value"
-	case !w.started && bytes.HasPrefix(key, []byte("\ufeff")):
+	case !w.started && hasMark(key):
 		return "a byte-order mark at its start"
 	case !w.started && SepLine(slices.Concat(key, []byte("\t"), value)) != "":
 		return "a first row that reads as a sep= line"
@@ -139,7 +160,7 @@ func (w *Writer) tsvFlaw(key, value []byte) string {
 // appendCell quotes an empty cell too, since a row of bare commas is no entry.
 func (w *Writer) appendCell(dst, cell []byte) []byte {
 	guard := !w.opts.Raw && isFormula(cell)
-	if !guard && len(cell) > 0 && !bytes.ContainsAny(cell, "\",;|\t\r\n") {
+	if !guard && len(cell) > 0 && !bytes.ContainsAny(cell, "\",;|\t\r\n") && !hasMark(cell) {
 		return w.show(dst, cell)
 	}
 	dst = append(dst, '"')
@@ -183,7 +204,7 @@ func (w *Writer) Warnings() (warnings []string) {
 	}
 	if w.binary > 0 {
 		warnings = append(warnings, "wrote "+Count(w.binary, "row")+
-			" with bytes that are not UTF-8; read them back with --encoding binary")
+			" with a byte-order mark or bytes that are not UTF-8; read them back with --encoding binary")
 	}
 	return warnings
 }

@@ -1,0 +1,134 @@
+package input
+
+import (
+	"bytes"
+	"fmt"
+	"regexp"
+	"slices"
+
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
+)
+
+// Nothing in a file says whether its first row is a header. The code here never
+// decides that, but warns where the default looks wrong.
+
+var (
+	numberCell = regexp.MustCompile(`^\s*[-+$€£]?\d*[.,]?\d[\d.,]*([eE][-+]?\d+)?%?\s*$`)
+	// A name is rarely a number, a date, a code or an address.
+	dataCell  = regexp.MustCompile(`\d|\w@\w|://`)
+	wordRuns  = regexp.MustCompile(`[\pL\d]+`)
+	digitRuns = regexp.MustCompile(`\d+`)
+)
+
+// sameShape reports whether two cells look like values of one column.
+func sameShape(a, b []byte) bool {
+	if numberCell.Match(a) || numberCell.Match(b) {
+		return numberCell.Match(a) && numberCell.Match(b)
+	}
+	alike := func(runs *regexp.Regexp) bool {
+		return bytes.Equal(runs.ReplaceAll(a, []byte("0")), runs.ReplaceAll(b, []byte("0")))
+	}
+	isAddress := func(cell []byte) bool {
+		return bytes.Contains(cell, []byte("@")) || bytes.Contains(cell, []byte("://"))
+	}
+	return dataCell.Match(b) && (alike(digitRuns) || len(a) == len(b) && alike(wordRuns) || isAddress(a) && isAddress(b))
+}
+
+// compareFirst sets the first row beside the others. It is alike if in some column
+// it has the look of the data below, and unlike if in some it cannot be such data.
+func compareFirst(rows []row) (alike, unlike bool) {
+	for i, top := range rows[0].cells[:min(len(rows[0].cells), listedColumns)] {
+		var filled, numbers, same, equal int
+		for _, r := range rows[1:] {
+			if i >= len(r.cells) || len(r.cells[i]) == 0 || r.repeats(&rows[0]) {
+				continue
+			}
+			filled++
+			if numberCell.Match(r.cells[i]) {
+				numbers++
+			}
+			if dataCell.Match(top) && sameShape(top, r.cells[i]) {
+				same++
+			}
+			if bytes.Equal(top, r.cells[i]) {
+				equal++
+			}
+		}
+		if filled > 0 && len(top) > 0 {
+			alike = alike || 2*same > filled || equal > 0 && len(rows[0].cells) > 1
+			unlike = unlike || numbers == filled && !dataCell.Match(top) || numbers == 0 && numberCell.Match(top)
+		}
+	}
+	return alike, unlike
+}
+
+// doubtHeader warns if the first row may be other than it is taken for.
+func (t *table) doubtHeader(rows []row, hasHeader bool) {
+	alike, unlike := compareFirst(rows)
+	isDump := t.most == 2 && hasNames(rows[0], []string{"key", "value"})
+	switch {
+	case hasHeader && alike && !unlike && !isDump:
+		t.warnf(warnHeader, t.first, "the line is taken as a header, but looks like the rows below it; "+
+			"settle it with --no-header or --header%s", t.otherFormat())
+	case hasHeader && t.namedFormat() == "":
+		t.warnf(warnHeader, t.first, "this looks like CSV, so the line is taken as a header; "+
+			"settle it with --header, --no-header or --format lines%s", t.otherFormat())
+	case !hasHeader && (isDump || t.most > 1 && len(rows) > 3 && unlike && !slices.ContainsFunc(rows[0].cells, dataCell.Match)):
+		t.warnf(warnHeader, t.first, "this looks like a header but is read as data; settle it with --header or --no-header")
+	}
+}
+
+func (r *row) repeats(header *row) bool {
+	return r.quoted == header.quoted && slices.EqualFunc(r.cells, header.cells, bytes.Equal)
+}
+
+// isLaterHeader reports whether r is the header of another file, as cat leaves.
+// A row that may be data is not, but gets a warning.
+func (t *table) isLaterHeader(r *row) bool {
+	for _, cell := range r.cells {
+		if !slices.ContainsFunc(t.header.cells, func(name []byte) bool { return bytes.Equal(name, cell) }) {
+			return false
+		}
+	}
+	if len(r.cells) > 1 && r.repeats(t.header) {
+		if t.warned&warnRepeated == 0 {
+			t.warnf(warnRepeated, r.line, "skipped a repeated header, %s; if such a row is data, pass --no-header --skip %d",
+				output.Quote(bytes.Join(r.cells, t.delimiter)), t.header.last)
+		}
+		return true
+	}
+	isCopy := len(r.cells) > 1 && slices.EqualFunc(r.cells, t.header.cells, bytes.Equal)
+	if t.warned&warnRepeated == 0 && (!isCopy || t.header.quoted || !hasNames(*r, []string{"key", "value"})) && hasNames(*r, cellNames(t.header.cells)) {
+		t.warnf(warnRepeated, r.line, "%s looks like a repeated header but is read as data; if files were joined, give each as its own INPUT",
+			output.Quote(bytes.Join(r.cells, t.delimiter)))
+	}
+	return false
+}
+
+// findNames ends the error for a name that the header lacks. It advises only what
+// it has seen to work.
+func (t *table) findNames() string {
+	for _, d := range slices.Concat([]string{t.summary.Delimiter}, delimiters) {
+		for _, format := range []Format{t.summary.Format, CSV} {
+			rows, _ := newRowReader(t.sampler(), format, d).ahead(headSize) // as in fit
+			i := slices.IndexFunc(rows, func(r row) bool { return hasNames(r, t.names()) })
+			if i < 0 || format == Lines && d != "" {
+				continue
+			}
+			flags := ""
+			if format != t.summary.Format {
+				flags = " --format csv"
+			}
+			if flags != "" || d != t.summary.Delimiter {
+				flags += " " + delimiterFlag(d)
+			}
+			if rows[i].line != t.first {
+				flags += fmt.Sprintf(" --skip %d", rows[i].line-1)
+			}
+			if flags != "" {
+				return fmt.Sprintf("; to take the names from line %d, pass%s", rows[i].line, flags)
+			}
+		}
+	}
+	return ""
+}
