@@ -14,6 +14,7 @@ import (
 
 // TestHints builds from a file that is refused or doubted, takes the flags from
 // the message, and expects the right pairs from them with no warning left.
+// What follows … in a hint is the user's own choice.
 func TestHints(t *testing.T) {
 	const (
 		access  = "north.example OK\nsouth.example REJECT not today\neast.example   DISCARD\n"
@@ -42,6 +43,8 @@ func TestHints(t *testing.T) {
 		{"app.properties", app, "--delimiter =", 2, "--format pairs --delimiter '='", setting},
 		{"app.properties", app, "--delimiter = --ragged", 0, "--format pairs --delimiter '='", setting},
 		{"app.ini", "a=1\nb\n", "--format pairs --delimiter =", 2, "--ragged", "a>1|b>"},
+		{"x.env", "a=\"1\"\nb=2\n", "--format pairs --delimiter =", 0, "--format csv --no-header", ab},
+		{"x.ini", "[s]\na=1\n", "--format pairs --delimiter =", 2, "--comment…[", "a>1"},
 		{"x.csv", "k,v\na,1\nb,2,3\n", "", 2, "--format pairs --delimiter ',' --header", "a>1|b>2,3"},
 
 		{"x.json", wrapped, "", 0, "--rows data", ab},
@@ -82,6 +85,14 @@ func TestHints(t *testing.T) {
 		{"x.tsv", "a;1\nb;2\n", "", 2, "--delimiter ';'", ab},
 		{"x.tsv", "a\t1\nb\n", "", 2, "--ragged", "a>1|b>"},
 		{"x.tsv", "a\t1\t2\n", "", 2, "--whole-row", "a>a\t1\t2"},
+		{"x.tsv", "a\t1\t2\n", "", 2, "--value…3", "a>2"},
+		{"x.tsv", "a;1\n", "", 2, "--format lines", "a;1>"},
+		{"x.tsv", "a\t1\n# note\n", "", 2, "--comment…#", "a>1"},
+		{"x.tsv", "a\t1\n", "--max-record 2", 2, "--max-record…3", "a>1"},
+		{"x.csv", "a;1,5\nb;2,5\n", "--no-header", 2, "--delimiter…;", "a>1,5|b>2,5"},
+		{"x.csv", "a:,b\n", "--no-header --key 1 --key 2 --key-separator :", 0, "--key-separator…/", "a:/b>"},
+		{"tags", "<html>\n<body>\n", "", 2, "--format…lines", "<body>>|<html>>"},
+		{"x.json", "// x\n{\"a\":1}", "", 2, "--comment…//", "a>1"},
 		{"x.tsv", "\xe9\t1\n", "", 2, "--encoding windows-1252", "é>1"},
 		{"x.tsv", "a\x00\t\x001\x00\n\x00", "", 2, "--encoding utf-16le", "a>1"},
 		{"x.tsv", "a\x00\x00\x00\t\x00\x00\x001\x00\x00\x00", "", 2, "--encoding utf-32le", "a>1"},
@@ -94,11 +105,12 @@ func TestHints(t *testing.T) {
 			check(t, os.WriteFile(in, []byte(c.text), 0o666))
 			args := append([]string{"build", "--quiet", "--min-keys", "0", out, in}, shellWords(c.flags)...)
 			_, message := run(t, c.status, "", args...)
-			_, after, found := strings.Cut(message, c.hint)
+			shown, chosen, _ := strings.Cut(c.hint, "…")
+			_, after, found := strings.Cut(message, shown)
 			if !found || strings.HasPrefix(after, " --") {
 				t.Fatalf("got %q; want the hint %s", message, c.hint)
 			}
-			if _, message = run(t, 0, "", append(args, shellWords(c.hint)...)...); message != "" {
+			if _, message = run(t, 0, "", append(args, shellWords(shown+" "+chosen)...)...); message != "" {
 				t.Errorf("after the hint: %s", message)
 			}
 			if got := pairsOf(t, out); got != c.want {

@@ -34,9 +34,10 @@ func (c *contents) add(name string) bool {
 
 // check takes the command that writes one file of this kind of archive to a pipe.
 func (c *contents) check(command string) error {
-	if c.count == 0 {
+	switch c.count {
+	case 0:
 		return layerError{fmt.Errorf("the archive holds no data file; to read another of its files, pipe it in with %s ARCHIVE NAME", command)}
-	} else if c.count == 1 {
+	case 1:
 		return nil
 	}
 	var list []string

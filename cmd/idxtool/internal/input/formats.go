@@ -52,7 +52,7 @@ func syntaxes() []syntax {
 		{name: Lines, about: "a key on each line", parse: (*parser).parseTable},
 		{name: CDB, extensions: []string{".cdb"}, about: "a cdb file, or the text that cdb -d prints",
 			claims: (*parser).claimsCDB, parse: (*parser).parseCDB},
-		{name: Pairs, about: "a key, blanks or a delimiter, and the rest of the line",
+		{name: Pairs, about: "a key and then its value, as in k v or k=v",
 			delimited: true, suggest: (*parser).suggestPairs, parse: (*parser).parsePairs},
 		{name: Postmap, about: "pairs in which an indented line continues the last",
 			delimited: true, parse: (*parser).parsePairs},
@@ -72,7 +72,7 @@ func Help() string {
 	var b strings.Builder
 	b.WriteString("Formats, which are detected unless --format names one:\n")
 	for _, s := range syntaxes() {
-		fmt.Fprintln(&b, strings.TrimRight(fmt.Sprintf("  %-8s %-54s %s", s.name, s.about, strings.Join(s.extensions, " ")), " "))
+		fmt.Fprintln(&b, strings.TrimRight(fmt.Sprintf("  %-8s %-50s %s", s.name, s.about, strings.Join(s.extensions, " ")), " "))
 	}
 	var names []string
 	for _, l := range layers() {

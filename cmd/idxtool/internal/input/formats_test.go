@@ -71,6 +71,8 @@ func TestAccepts(t *testing.T) {
 		{what: "pairs", name: "-", text: "# note\n  a \t 1  x \n\n  #\n  b\n", opts: Options{Format: Pairs}, want: list("a", "1  x", "b", "")},
 		{what: "pairs with a delimiter", name: "-", text: "a b = x=\"y\" \r\nc=\r\n", opts: Options{Format: Pairs, Delimiter: "="}, want: list("a b", `x="y"`, "c", "")},
 		{what: "pairs the other way", name: "-", text: "1  a\n2  b\n", opts: Options{Format: Pairs, Keys: list("2")}, want: ab},
+		{what: "quotes in pairs", name: "-", text: `a = "1"`, opts: Options{Format: Pairs, Delimiter: "="}, want: list("a", `"1"`), warning: "quotes around"},
+		{what: "an empty member as the key", name: "x.jsonl", text: `{"k":""}`, opts: Options{Keys: list("k")}, want: list("", ""), warning: "the key is empty"},
 		{what: "whole pairs", name: "-", text: "a  1\n", opts: Options{Format: Pairs, WholeRow: true}, want: list("a", "a  1")},
 		{what: "postmap", name: "-", text: "a 1,\n# note\n\n  2\nb\n\t3", opts: Options{Format: Postmap}, want: list("a", "1,  2", "b", "3")},
 
@@ -228,7 +230,7 @@ func TestRefuses(t *testing.T) {
 		{"x.json", strings.Repeat("[", 2*maxDepth), Options{Rows: "r"}, list("1000 levels")},
 		{"x.tsv", "a\t1\n", Options{Rows: "r"}, list("--rows is for JSON")},
 		{"x.jsonl", "{\"k\":1}\n{\"k\":2,\n{\"k\":3}\n{\"k\":4}\n", Options{}, list("x.jsonl:3:", "bad JSON")},
-		{"x.jsonl", "{\"k\":1}\n{\"k\":2,\"name\":3}", Options{Values: list("nmae"), Ragged: true}, list(`no object has the member "nmae"`)},
+		{"x.jsonl", "{\"k\":1}\n{\"k\":2,\"name\":3}", Options{Values: list("nome"), Ragged: true}, list(`no object has the member "nome"`)},
 		{"x.jsonl", `{"k":1,"a":{"b":2}}`, Options{Values: list("a.b", "a.c"), Ragged: true}, list(`no object has the member "a.c"`)},
 
 		{"x.csv", "<!DOCTYPE html>\n<html>\n", Options{}, list("HTML", "--format")},
@@ -265,6 +267,21 @@ func TestRefuses(t *testing.T) {
 			if err == nil || !strings.Contains(err.Error(), part) {
 				t.Errorf("%s %.40q: got %v; want an error with %q", c.name, c.text, err, part)
 			}
+		}
+	}
+}
+
+func TestSkipIsAdvisedOnlyWhereItHelps(t *testing.T) {
+	for _, c := range []struct {
+		text string
+		opts Options
+	}{
+		{"a\t1\nb\t2\t3\nc\t4\n", Options{}},
+		{"k\tv\na\t1\n", Options{Keys: list("id")}},
+		{`{"k":1}`, Options{Values: list("v")}},
+	} {
+		if err := readText(t, "-", c.text, c.opts).err; err == nil || strings.Contains(err.Error(), "--skip") {
+			t.Errorf("%q: got %v", c.text, err)
 		}
 	}
 }

@@ -83,12 +83,14 @@ func (s *jsonStream) value() (line int64, piece []byte, err error) {
 	line, s.piece = s.line, s.piece[:0]
 	for extent := (jsonExtent{}); ; {
 		c, err := s.peek()
-		if errors.Is(err, io.EOF) && extent.inString {
-			return 0, nil, s.errorf(line, "the JSON value that starts here has a quote that never closes")
-		} else if errors.Is(err, io.EOF) {
-			return 0, nil, cmp.Or(s.checkJSONStart(line, s.piece), err)
-		} else if err != nil {
+		switch {
+		case err == nil:
+		case !errors.Is(err, io.EOF):
 			return 0, nil, err
+		case extent.inString:
+			return 0, nil, s.errorf(line, "the JSON value that starts here has a quote that never closes")
+		default:
+			return 0, nil, cmp.Or(s.checkJSONStart(line, s.piece), err)
 		}
 		if !extent.inString && s.atComment() {
 			if err := s.skipLine(); err != nil {

@@ -89,6 +89,13 @@ func (r *pairReader) add(line int64, row []byte) (err error) {
 			return nil
 		}
 	}
+	if value := cells[1]; looksQuoted(value) && r.warned&warnQuoted == 0 {
+		advice := ""
+		if r.Delimiter != "" && len(row) == len(cells[0])+len(r.Delimiter)+len(value) && r.summary.HeaderLine == 0 {
+			advice = "; --format csv --no-header removes them"
+		}
+		r.warnf(warnQuoted, line, "the quotes around %s are kept as part of the value%s", output.Quote(value[1:len(value)-1]), advice)
+	}
 	r.checkEmptyKey(line, r.columns, cells)
 	return r.emitColumns(line, r.columns, cells, nil, row)
 }

@@ -22,6 +22,7 @@ type table struct {
 	first   int64 // the line of the header, or else of the first row
 	// A row has at least least cells, and none with text past the first most.
 	least, most int
+	common      int // the cells that most of the first rows have
 	// mayBePairs is set if --ragged might be cutting values short at a delimiter.
 	mayBePairs bool
 }
@@ -132,6 +133,7 @@ func (t *table) titleRows(rows []row) int {
 // measure sets the number of cells that a row must have. A delimiter at the
 // end of each line does not make a column.
 func (t *table) measure(rows []row, hasHeader bool) {
+	t.common, _ = commonWidth(rows)
 	t.least, t.most = 1, len(rows[0].cells)
 	if !hasHeader {
 		t.least = 2 // a key with an empty value
@@ -174,7 +176,7 @@ func (t *table) add(r *row) error {
 func (t *table) doubtCells(r *row) {
 	if t.summary.Format == TSV && t.warned&warnQuoted == 0 {
 		for _, cell := range r.cells {
-			if len(cell) > 1 && cell[0] == '"' && cell[len(cell)-1] == '"' {
+			if looksQuoted(cell) {
 				t.warnf(warnQuoted, r.line, "%s looks quoted by a spreadsheet, but TSV keeps quotes as data; "+
 					"--format csv %s%s removes them", output.Quote(cell), delimiterFlag(t.summary.Delimiter), t.keepHeader(CSV))
 			}
@@ -206,7 +208,7 @@ func (t *table) restAsValue() string {
 
 func (t *table) misfit(r *row) error {
 	advice := "check --delimiter, skip comments with --comment, or accept such rows with --ragged"
-	if t.most < len(r.cells) && t.summary.Rows < maxTitleRows && t.Skip == nil {
+	if t.most < len(r.cells) && len(r.cells) == t.common && t.summary.Rows < maxTitleRows && t.Skip == nil {
 		advice = fmt.Sprintf("if the lines above are a title, pass --skip %d; otherwise %s", r.line-1, advice)
 	}
 	if t.most == 1 {
@@ -227,6 +229,10 @@ func cellNames(cells [][]byte) []string {
 		names[i] = string(cell)
 	}
 	return names
+}
+
+func looksQuoted(cell []byte) bool {
+	return len(cell) > 1 && cell[0] == '"' && cell[len(cell)-1] == '"'
 }
 
 func isPadded(r row) bool {

@@ -13,15 +13,15 @@ const (
 // WriteChange writes a line of JSON, whatever the format. It leaves out the value
 // that an added or a removed key does not have.
 func (w *Writer) WriteChange(change Change, key, before, after []byte) error {
-	line := appendMember(w.line[:0], `{"key`, key)
-	line = append(append(append(line, `,"change":"`...), change...), '"')
+	w.line = appendMember(w.line[:0], `{"key`, key)
+	w.line = append(append(append(w.line, `,"change":"`...), change...), '"')
 	if change != Added {
-		line = appendMember(line, `,"old`, before)
+		w.line = appendMember(w.line, `,"old`, before)
 	}
 	if change != Removed {
-		line = appendMember(line, `,"new`, after)
+		w.line = appendMember(w.line, `,"new`, after)
 	}
-	w.line = append(line, "}\n"...)
+	w.line = append(w.line, "}\n"...)
 	_, err := w.out.Write(w.line)
 	return err
 }
