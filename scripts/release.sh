@@ -13,13 +13,40 @@ case $version in
 *[!A-Za-z0-9.+_-]*) fail "version \"$version\" cannot be part of a file name; set VERSION" ;;
 esac
 
+# manual lists the pages, the files that their examples read, and those that they link to.
+manual() {
+	printf '%s\n' README.md docs/*
+	find testdata -maxdepth 1 -type f
+	for page in README.md docs/*.md; do
+		grep -o '](\([^)#:][^)#:]*\)[)#]' "$page" | sed "s|^](|$(dirname "$page")/|; s/[)#]\$//"
+	done
+}
+
+# try_readme runs the README's examples in an unpacked archive.
+try_readme() (
+	cd "$1"
+	sed -n '/^```console/,/^```$/{/^```/!p;}' README.md >"$tmp/examples"
+	sed -n 's/^\$ //p' "$tmp/examples" | PATH=$PWD:$PATH sh -e >"$tmp/shown"
+	grep -v '^\$ ' "$tmp/examples" | diff - "$tmp/shown" || fail "the README's examples do not work from the archive"
+)
+
+mkdir "$tmp/manual"
+manual | sort -u | while read -r file; do
+	if [ -f "$file" ]; then
+		mkdir -p "$tmp/manual/$(dirname "$file")"
+		cp "$file" "$tmp/manual/$file"
+	else
+		echo "warning: a page links to $file, which is not a file" >&2
+	fi
+done
+
 mkdir "$tmp/dist"
 for platform; do
 	select_platform "$platform"
 	name=idxtool_${version}_${GOOS}_$GOARCH
 	mkdir "$tmp/$name"
 	go build -trimpath -ldflags "-s -w -X main.version=$version" -o "$tmp/$name/" ./cmd/idxtool
-	cp -R LICENSE README.md docs "$tmp/$name"
+	cp -R LICENSE "$tmp/manual/." "$tmp/$name"
 	if [ "$GOOS" = windows ]; then
 		need zip
 		(cd "$tmp" && zip -qr "dist/$name.zip" "$name")
@@ -39,6 +66,7 @@ if [ -f "$name.tar.gz" ]; then
 	tool=$tmp/unpacked/$name/idxtool
 	"$tool" --version | grep -F "$version" || fail "idxtool does not report version $version"
 	try_idxtool "$tool"
+	try_readme "$tmp/unpacked/$name"
 fi
 
 # Only now, so that a failed run leaves the last release as it was.
