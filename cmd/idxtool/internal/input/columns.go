@@ -169,19 +169,17 @@ func (c *columns) list() string {
 	return strings.Join(list, ", ")
 }
 
-func (p *parser) checkEmptyKey(line int64, c *columns, cells [][]byte) {
-	if len(cells[c.keys[0]]) == 0 && len(c.keys) == 1 && p.warned&warnEmptyKey == 0 {
-		p.warnf(warnEmptyKey, line, "the key is empty; the row is stored under the empty key")
-	}
-}
-
 // emitColumns makes an entry from a row, given as cells and as written. Where it
 // came from JSON, literal tells which cells are JSON text already, not strings.
 func (p *parser) emitColumns(line int64, c *columns, cells [][]byte, literal []bool, written []byte) error {
 	key := cells[c.keys[0]]
-	p.checkSpaces(line, key)
-	if len(c.keys) > 1 {
+	switch {
+	case len(c.keys) > 1:
 		key = p.joinKey(line, c, cells)
+	case len(key) == 0 && (literal == nil || p.choseColumns()): // a dump may well have the empty key
+		p.warnf(warnEmptyKey, line, "the key is empty; the row is stored under the empty key")
+	case len(key) > 0 && (!isPlain(key[0]) || !isPlain(key[len(key)-1])): // saves a call for most rows
+		p.checkSpaces(line, key)
 	}
 	switch len(c.values) {
 	case 0:

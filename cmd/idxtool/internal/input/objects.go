@@ -57,9 +57,6 @@ func (o *objectReader) add(line int64, object []byte) error {
 		}
 		return o.errorf(line, "%w", err)
 	}
-	if o.choseColumns() { // a dump may well have the empty key
-		o.checkEmptyKey(line, o.columns, o.cells)
-	}
 	return o.emitColumns(line, o.columns, o.cells, o.literal, object)
 }
 

@@ -96,7 +96,6 @@ func (r *pairReader) add(line int64, row []byte) (err error) {
 		}
 		r.warnf(warnQuoted, line, "the quotes around %s are kept as part of the value%s", output.Quote(value[1:len(value)-1]), advice)
 	}
-	r.checkEmptyKey(line, r.columns, cells)
 	return r.emitColumns(line, r.columns, cells, nil, row)
 }
 

@@ -93,10 +93,10 @@ func (p *parser) nextLine() ([]byte, error) {
 			return nil, p.readError(p.lines.number+1, err)
 		}
 		p.checkEnding()
-		if output.IsFailedLine(line) {
+		if len(line) > 0 && line[0] == output.FailedLine[0] && output.IsFailedLine(line) {
 			return nil, p.readError(p.lines.number, errFailedDump)
 		}
-		if !p.keepMarks {
+		if len(line) > 0 && line[0] == byteOrderMark[0] && !p.keepMarks {
 			line = trimMarks(line)
 		}
 		if len(line) > 0 && !p.isComment(line) && !p.isSkipped(p.lines.number) {

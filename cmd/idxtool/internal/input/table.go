@@ -168,7 +168,6 @@ func (t *table) add(r *row) error {
 		return nil
 	}
 	t.doubtCells(r)
-	t.checkEmptyKey(r.line, t.columns, r.cells)
 	return t.emitColumns(r.line, t.columns, r.cells, nil, r.written)
 }
 

@@ -15,7 +15,7 @@ const FailedLine = failedText + "\xff\n"
 // IsFailedLine recognises FailedLine, less its newline, whatever a decoder has
 // made of its last byte.
 func IsFailedLine(line []byte) bool {
-	if len(line) <= len(failedText) || line[0] != '"' {
+	if len(line) <= len(failedText) {
 		return false
 	}
 	last, ok := bytes.CutPrefix(line, []byte(failedText))
