@@ -16,6 +16,8 @@ const (
 	// WillSeek turns read-ahead off, so that a fault reads one page. Give it for a
 	// whole mapping.
 	WillSeek
+	// WillScan turns it on again.
+	WillScan
 	// WillStay reads the pages in, as huge pages where it can.
 	WillStay
 )

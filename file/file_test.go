@@ -128,7 +128,7 @@ func TestAdviceChangesNothing(t *testing.T) {
 	f := temp(t, path, text)
 	m, err := f.MapGrowing(int64(len(text)))
 	check(t, err, nil)
-	for _, advice := range []file.Advice{0, file.WillWrite, file.WillFill, file.WillRead, file.WillSeek, file.WillStay, 99} {
+	for _, advice := range []file.Advice{0, file.WillWrite, file.WillFill, file.WillRead, file.WillSeek, file.WillScan, file.WillStay, 99} {
 		m.Advise(advice, -1, 4<<20) // past both ends of the file
 		m.Advise(advice, 5000, 1)
 	}

@@ -89,5 +89,7 @@ func adviseReading(advice Advice, pages []byte) {
 		_ = unix.Madvise(pages, unix.MADV_WILLNEED) // a hint
 	case WillSeek:
 		_ = unix.Madvise(pages, unix.MADV_RANDOM) // likewise
+	case WillScan:
+		_ = unix.Madvise(pages, unix.MADV_NORMAL) // likewise
 	}
 }

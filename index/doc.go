@@ -41,3 +41,7 @@ package index
 //   shift      moving slots back over a deleted one
 //   mirror     slots in private memory, rebuilt from the log
 //   epoch      a number in the file that changes when readers must look again
+//   job        a growth or compaction under way, beside the writes
+//   draft      the new file that a job or a builder is writing
+//   life       the time from a writer's marking a file unclean to its end
+//   proof      words on the board from which the next writer can tell that the slots are good

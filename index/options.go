@@ -78,8 +78,8 @@ type Options struct {
 	// Capacity is the number of keys that a new table holds. With zero, the
 	// table starts small and grows. An existing table keeps its own.
 	Capacity int
-	// AutoGrow lets a new table double when it reaches Capacity, in place of
-	// returning [ErrFull]. The file remembers it.
+	// AutoGrow lets a new table double, in the background, once it holds three quarters
+	// of Capacity, in place of returning [ErrFull]. The file remembers it.
 	AutoGrow bool
 	// Hash is the hash family of a new table. The default is [HashXXH64].
 	Hash HashFamily
@@ -161,6 +161,7 @@ func (o *Options) forTable() table.Options {
 	return table.Options{
 		Capacity: uint64(o.Capacity), AutoGrow: o.AutoGrow, Family: familyOf(o.Hash),
 		ReadOnly: o.ReadOnly, SyncWrites: o.SyncWrites, NoAutoCompact: o.NoAutoCompact, SkipChecksums: o.SkipChecksums,
+		Access: mapped.Access(o.Access),
 	}
 }
 

@@ -187,9 +187,10 @@ func TestDirectoryThatCannotBeListed(t *testing.T) {
 func TestDanglingLinkDuringBuild(t *testing.T) {
 	path, renames := t.TempDir()+"/s.idx", 0
 	defer intercept.Set(func(c intercept.Call, do func() error) error {
-		if c.Op == intercept.Sync {
-			_ = os.Symlink("missing", path)
-		} else if c.Op == intercept.Rename {
+		switch c.Op {
+		case intercept.Sync:
+			_ = os.Symlink("missing", path) // the first makes it
+		case intercept.Rename:
 			if renames++; renames > 1000 {
 				return errors.New("endless")
 			}

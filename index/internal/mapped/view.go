@@ -20,11 +20,14 @@ import (
 type View struct {
 	Path string
 	Data []byte
+	Twin []byte // a second mapping of the same bytes, if any
 	Pins *pin.Count
 }
 
 // NewView returns a view without pins.
-func NewView(path string, data []byte) View { return View{path, data, new(pin.Count)} }
+func NewView(path string, data []byte) View {
+	return View{Path: path, Data: data, Pins: new(pin.Count)}
+}
 
 // Whole maps all of a file.
 func Whole(f *file.File) (*file.Mapping, error) {
@@ -78,6 +81,9 @@ func (v *View) fault(recovered any) error {
 		panic(recovered)
 	}
 	offset := uint64(f.Addr() - cpu.Address(v.Data))
+	if inTwin := uint64(f.Addr() - cpu.Address(v.Twin)); inTwin < uint64(len(v.Twin)) {
+		offset = inTwin
+	}
 	if offset >= uint64(len(v.Data)) {
 		return errs.Named(v.Path, errors.New("fault on a mapping: a file was cut short, or the disk is full or failing"))
 	}

@@ -96,6 +96,7 @@ func (v *view) choose() (err error) {
 		v.live = true
 		return nil
 	default:
+		defer v.readAhead()()
 		c, memory, err := v.mirror(uint64(len(v.slots)))
 		if err != nil {
 			return err

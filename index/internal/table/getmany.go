@@ -58,6 +58,9 @@ func (m *many) fetchSlots(base int) {
 		lines[2*i], lines[2*i+1] = home, home+16
 	}
 	cpu.Prefetch(cpu.Bytes(v.slots), lines[:2*len(hashes)])
+	for i := 0; v.ahead != nil && i < len(hashes); i++ {
+		v.willRead(slotsOffset+lines[2*i], 32)
+	}
 }
 
 func (m *many) fetchRecords(base int) {
@@ -78,6 +81,9 @@ func (m *many) fetchRecords(base int) {
 		n += 2
 	}
 	cpu.Prefetch(v.log.Bytes[:min(logEnd, uint64(len(v.log.Bytes)))], lines[:n])
+	for i := 0; v.ahead != nil && i < n; i += 2 {
+		v.willRead(v.logOffset+lines[i], min(mean+1, farthestReach))
+	}
 }
 
 // answer takes the next group. Long records go to fn a few at a time, so that its

@@ -224,6 +224,7 @@ func TestCompactEndsWithItsContextOrTable(t *testing.T) {
 	table, path := newTable(t, nil)
 	PutAll(t, table, Numbered(10))
 	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
 	var results [3]error
 	for i, ctx := range []context.Context{ctx, ctx, t.Context()} {
 		s.start(func() { results[i] = table.Compact(ctx) })

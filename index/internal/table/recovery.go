@@ -16,6 +16,7 @@ import (
 func (w *writer) recover() (stored bool, err error) {
 	v, last, intact := w.view, w.header, w.view.headersIntact()
 	w.header.Synced = v.board.synced(&w.header)
+	defer v.readAhead()()
 	// The kernel keeps a failure that nobody saw for the next sync. What it cost is
 	// judged below, so it need not fail this open.
 	_ = v.mapping.Sync(0, boardOffset)

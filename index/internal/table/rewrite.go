@@ -91,7 +91,7 @@ func (r *rewrite) withTable(fn func(v *view, t totals) error) error {
 // meanwhile. The log from here on makes up for those.
 func (r *rewrite) copyLive(d *draft) error {
 	return r.withTable(func(v *view, t totals) error {
-		s := &snapshot{view: v, keyMap: v.checked(), end: t.end}
+		s := &snapshot{view: v, keyMap: v.forScan(), end: t.end}
 		r.copied, d.report = t.end, r.report
 		if t.dead == 0 { // as when a table is first filled; the slots have nothing to add
 			return d.fill(func(add func(key, value []byte) error) error {
@@ -141,7 +141,7 @@ func (r *rewrite) catchUp() error {
 }
 
 func (r *rewrite) copyLog(v *view, end uint64) error {
-	c := v.checked()
+	c := v.forScan()
 	err := r.draft.extend(&c, r.copied, end, r.writer.reader.opts)
 	r.copied = end
 	return err

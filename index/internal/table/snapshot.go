@@ -43,7 +43,7 @@ func (t *reader) snapshot(ctx context.Context) (s *snapshot, err error) {
 
 func (t *reader) snapshotOf(ctx context.Context, v *view) (*snapshot, error) {
 	epoch := v.board.epoch().Load()
-	s := &snapshot{view: v, keyMap: v.checked()}
+	s := &snapshot{view: v, keyMap: v.forScan()}
 	from, keys := v.extent()
 	if v.live {
 		from = v.board.applied().Load()

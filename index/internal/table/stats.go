@@ -55,10 +55,11 @@ func (s *snapshot) stats(stats *report.Stats[Stats]) error {
 		detail.DeadBytes -= int64(record.Size(len(key), len(value)))
 		return nil
 	})
-	for i := uint64(0); i < uint64(len(v.slots)) && err == nil; i++ {
-		if slot := v.slots.At(i); slot != probe.Empty {
+	slots := s.keyMap.slots
+	for i := uint64(0); i < uint64(len(slots)) && err == nil; i++ {
+		if slot := slots.At(i); slot != probe.Empty {
 			var steps uint64
-			steps, err = v.slots.Steps(i, slot, s.keyMap.rehash)
+			steps, err = slots.Steps(i, slot, s.keyMap.rehash)
 			detail.ProbeLengths = report.Tally(detail.ProbeLengths, int(steps)+1)
 		}
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/errs"
 	"github.com/hashidx/hashidx/index/internal/format"
+	"github.com/hashidx/hashidx/index/internal/mapped"
 )
 
 // Options configure a Table. The first three are for a new one.
@@ -25,6 +26,7 @@ type Options struct {
 	Family   format.Family
 
 	ReadOnly, SyncWrites, NoAutoCompact, SkipChecksums bool
+	Access                                             mapped.Access
 }
 
 // Table is an open table, as package index describes it. The zero Table is closed.
@@ -102,6 +104,9 @@ func (t *Table) Open(path string, opts Options, staticSize format.StaticSize) er
 	if err == nil && !stored {
 		err = t.leaveFile(path)
 	}
+	if err == nil {
+		err = t.preload()
+	}
 	if err != nil {
 		return errors.Join(err, t.abandon())
 	}
@@ -114,6 +119,9 @@ func (t *Table) OpenReader(f *file.File, opts Options) error {
 	t.opts, t.file = opts, f
 	if err := t.attach(); err != nil {
 		return errors.Join(err, t.file.Close())
+	}
+	if err := t.preload(); err != nil {
+		return errors.Join(err, t.abandon())
 	}
 	return nil
 }

@@ -21,7 +21,7 @@ func (t *reader) Verify(ctx context.Context) error {
 		if err := t.confirm(v, nil); err != nil {
 			return err
 		}
-		c := verifier{view: v, file: v.checked()}
+		c := verifier{view: v, file: v.forScan()}
 		if err := c.run(ctx); err != nil {
 			return t.confirm(v, err)
 		}

@@ -33,6 +33,7 @@ type view struct {
 
 	file     *file.File
 	mapping  *file.Mapping
+	ahead    *file.Mapping // the same bytes for scans, if mapping has no read-ahead
 	mirrored *file.Mapping // holds the slots, if the file's cannot be trusted
 }
 
@@ -55,6 +56,11 @@ func mapFile(f *file.File, h header, opts Options) (*view, error) {
 	}
 	v := newView(f, m, h)
 	v.check = !opts.SkipChecksums
+	if opts.Access.For(size) == mapped.Random {
+		if err := v.startRandom(); err != nil {
+			return nil, errors.Join(err, m.Close())
+		}
+	}
 	return v, nil
 }
 
@@ -79,10 +85,13 @@ func (v *view) span(from, to uint64) (int64, int64) {
 }
 
 func (v *view) free() error {
-	if v.mirrored != nil {
-		return errors.Join(v.mirrored.Revoke(), v.mapping.Revoke())
+	var err error
+	for _, m := range [...]*file.Mapping{v.mirrored, v.ahead} {
+		if m != nil {
+			err = errors.Join(err, m.Revoke())
+		}
 	}
-	return v.mapping.Revoke()
+	return errors.Join(err, v.mapping.Revoke())
 }
 
 func (v *view) retire() error { return v.Pins.Retire(v.free) }
