@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"os/signal"
@@ -48,16 +47,6 @@ func interruptible(run runFunc) runFunc {
 		cmd.SetContext(ctx)
 		return run(cmd, args)
 	}
-}
-
-// withIndex runs use on the index at path, of either kind. Every command that
-// only reads an index opens it here.
-func withIndex(path string, use func(index.Reader) error) error {
-	r, err := index.Open(path, nil)
-	if err != nil {
-		return err
-	}
-	return errors.Join(use(r), r.Close())
 }
 
 // noteStored closes the summary of a command that wrote a new index.

@@ -13,6 +13,9 @@ import (
 	"github.com/hashidx/hashidx/index"
 )
 
+// fewKeys are too few to gain from reading ahead in a file that is not cached.
+const fewKeys = 256
+
 func newGetCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "get FILE [KEY...]",
@@ -36,7 +39,11 @@ is absent, unless --default is given. Put -- before a key that starts with a das
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		g := &getter{cmd: cmd, isHex: opts.Hex, fallback: []byte(*fallback), hasFallback: cmd.Flags().Changed("default")}
 		opts.OneLine = g.hasFallback && !opts.Raw && len(args) != 2
-		err := withIndex(args[0], func(r index.Reader) error {
+		access := index.AccessAuto
+		if len(args) > 1 && len(args) <= fewKeys {
+			access = index.AccessRandom
+		}
+		err := withAccess(args[0], access, func(r index.Reader) error {
 			return withOutput(opts, func(w *output.Writer) error { return g.get(r, args[1:], w) })
 		})
 		if err != nil || !g.missed {

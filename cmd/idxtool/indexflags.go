@@ -23,5 +23,5 @@ func addHashFlag(cmd *cobra.Command, family *index.HashFamily) {
 
 func addCapacityFlags(cmd *cobra.Command, capacity *int, grow *bool) {
 	addNumber(cmd, capacity, "capacity", 1, "a table holds `N` keys; without this it grows as needed")
-	cmd.Flags().BoolVar(grow, "grow", false, "a table doubles when it reaches its capacity")
+	cmd.Flags().BoolVar(grow, "grow", false, "a table doubles when it is three quarters full")
 }

@@ -19,7 +19,8 @@ func newRootCommand() *cobra.Command {
 		Long: `Build, query and check hashidx files.
 
 A file maps keys to values. It is either a static index, built once, or a table,
-which can be changed.
+which can be changed. A command that only reads also takes the http or https URL
+of a static index.
 
 Exit status: 0 done; 1 a key is absent, verify found damage, or diff found a
 difference; 2 anything else.`,
@@ -42,7 +43,12 @@ difference; 2 anything else.`,
 	)
 	for _, cmd := range root.Commands() {
 		run := cmd.RunE
-		cmd.RunE = func(cmd *cobra.Command, args []string) error { return advise(run(cmd, args), cmd, args) }
+		cmd.RunE = func(cmd *cobra.Command, args []string) error {
+			if err := refuseURLs(cmd, args); err != nil {
+				return err
+			}
+			return advise(run(cmd, args), cmd, args)
+		}
 	}
 	return root
 }

@@ -75,7 +75,7 @@ func verify(cmd *cobra.Command, path string) *verdict {
 	err := withProgress(cmd, "verifying", nil, func() error {
 		return withIndex(path, func(r index.Reader) error { return r.Verify(cmd.Context()) })
 	})
-	v := &verdict{File: path, OK: err == nil, Damage: []damage{}}
+	v := &verdict{File: shownName(path), OK: err == nil, Damage: []damage{}}
 	v.add(err)
 	return v
 }
