@@ -22,6 +22,8 @@ type job struct {
 	// Either put Records in the store of an Engine and leave it open...
 	Engine  string
 	Records workload.Records
+	// ...or look them up there, inside a Cgroup...
+	Cgroup string
 	// ...or give that Engine, or Pebble, a Life...
 	Life life
 	// ...or build a static index of so many IDs.
@@ -30,6 +32,7 @@ type job struct {
 
 type reply struct {
 	Nanoseconds float64 // a key
+	BytesRead   float64 // likewise
 	PeakRSS     int64
 	Lived       lived
 }
@@ -85,6 +88,8 @@ func serve() error {
 	switch {
 	case j.Life.Keys > 0:
 		r.Lived, err = j.live()
+	case j.Cgroup != "":
+		r.Nanoseconds, r.BytesRead, err = j.lookUp()
 	case j.IDs > 0:
 		r.Nanoseconds, err = timed(j.IDs, func() error { return buildStaticFrom(j.Path, j.IDs, new(workload.ID).Record) })
 	default:

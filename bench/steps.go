@@ -88,6 +88,8 @@ var steps = []step{
 	figure{"table-cold", "Table: a cold hit with `AccessRandom`", coldTarget, table, measureCold},
 	figure{"static-cold-many", "Static: cold `GetMany` against single hits", "3", static, measureColdMany},
 	figure{"table-cold-many", "Table: cold `GetMany` against single hits", "3", table, measureColdMany},
+	figure{"static-limited", "Static: a hit under a memory limit", "", static, measureLimited},
+	figure{"table-limited", "Table: a hit under a memory limit", "", table, measureLimited},
 	figure{"static-cold-scan", "Static: cold `Verify` / `All` with `AccessRandom`, against read-ahead", "", static, measureColdScans},
 	figure{"table-cold-scan", "Table: cold `Verify` / `All`, likewise", "", table, measureColdScans},
 }
