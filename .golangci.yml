@@ -22,7 +22,7 @@ linters:
           deny:
             - { pkg: github.com/hashidx/hashidx/index, desc: "file and hash know nothing of an index" }
         algorithms:
-          files: ["**/index/internal/{cell,cpu,packed,perfect,pin,probe,record,spool,tokens,varint}/*.go", "!$test"]
+          files: ["**/index/internal/{cell,cpu,offsets,packed,perfect,pin,probe,record,spool,tokens,varint}/*.go", "!$test"]
           list-mode: strict
           allow:
             - $gostd
