@@ -169,3 +169,13 @@ func TestDecodingStopsAtTheLimit(t *testing.T) {
 		t.Errorf("a key of %d bytes was given %d", len(want["long"]), cap(buf))
 	}
 }
+
+func TestAMissInTheFilterNeedsNoTokens(t *testing.T) {
+	data := ReadFile(t, buildFile(t, Catalogue(1500), compress))
+	data[layoutOf(data).shared-blockSize/2]++
+	s, err := fromBytes(data, nil)
+	Must(t, err)
+	if _, found, err := s.Get([]byte("absent")); found || err != nil {
+		t.Errorf("got %v, %v", found, err)
+	}
+}

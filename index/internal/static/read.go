@@ -37,15 +37,15 @@ func (s *Index) GetAppend(dst, key []byte) (value []byte, found bool, err error)
 
 func (s *Index) getAppend(dst, key []byte) (value []byte, found bool, err error) {
 	err = s.use(func(v *view) (err error) {
-		if value, found, err = v.find(key, v.hasher.Sum(key)); err == nil {
+		if value, found, err = v.find(key, v.hasher.Sum(key)); found {
 			value, err = v.appendValue(dst, value)
 		}
 		return err
 	})
-	if err != nil {
+	if err != nil || !found {
 		return dst, false, err
 	}
-	return value, found, nil
+	return value, true, nil
 }
 
 // Has implements index.Reader.
