@@ -285,6 +285,15 @@ func TestErrorsKeepSecrets(t *testing.T) {
 			return true
 		}
 	}
+	verbatim := func(reply string) fault {
+		return func(w http.ResponseWriter, _ *http.Request) bool {
+			if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
+				_, _ = conn.Write([]byte(reply))
+				_ = conn.Close()
+			}
+			return true
+		}
+	}
 	dropping := newSite(t, data)
 	dropping.setFault(func(http.ResponseWriter, *http.Request) bool { panic(http.ErrAbortHandler) })
 	check := func(err error, says string) {
@@ -301,6 +310,8 @@ func TestErrorsKeepSecrets(t *testing.T) {
 		"malformed location": redirect("/%zz?signature=SECRET"),
 		"too many redirects": redirect("/?signature=SECRET"),
 		"after 4 tries":      redirect(withSecrets(dropping)),
+		"not valid HTTP":     verbatim("GET /x.idx?signature=SECRET HTTP/1.1\r\n\r\n"), // an echo
+		"reply is not valid": verbatim("HTTP/1.1 302 Found\r\nLocation: /\x01?signature=SECRET\r\n\r\n"),
 	} {
 		s := newSite(t, data)
 		s.setFault(f)

@@ -174,6 +174,8 @@ func broken(ctx context.Context, err error) error {
 		return ctx.Err()
 	case strings.Contains(err.Error(), "Location header"): // net/http quotes it, and has no type for this
 		return errors.New("a redirect has a malformed location")
+	case strings.Contains(err.Error(), "malformed"): // likewise a line of the reply, which may have a URL
+		return passing{error: errors.New("the reply is not valid HTTP")}
 	case badCertificate, dns != nil && dns.IsNotFound, errors.Is(err, errRedirects):
 		return err
 	}
