@@ -147,16 +147,30 @@ func (c *cache) sumsPiece(i, size uint64) ([]byte, error) {
 	if piece := c.get(sumsID + i); piece != nil {
 		return piece, nil
 	}
-	from := format.HeaderSize + i*size
-	piece, err := readFull(c.reader.ReaderAt, from, min(from+size, c.directory))
-	// The checksums of another file would vouch for its blocks, and mix the two.
-	if err == nil && (size < c.sumBytes || format.Checksum(piece) != c.ChecksumsCRC) {
-		err = c.checkSameFile()
-	}
+	piece, err := c.readSums(i*size, min((i+1)*size, c.sumBytes))
 	if err == nil {
 		c.put(sumsID+i, piece)
 	}
 	return piece, err
+}
+
+// readSums returns a range of the checksums. Those of another file would vouch for its
+// blocks, and mix the two. The header has a CRC of them all; of a part, it can only
+// tell that it is itself still there.
+func (v *view) readSums(from, to uint64) ([]byte, error) {
+	if to-from < v.sumBytes {
+		part, err := v.raw(format.HeaderSize+from, format.HeaderSize+to)
+		if err != nil {
+			return nil, err
+		}
+		return part, v.checkSameFile()
+	}
+	for _, at := range [...]uint64{format.HeaderSize, v.bodyEnd} {
+		if sums, err := v.raw(at, at+v.sumBytes); err != nil || format.Checksum(sums) == v.ChecksumsCRC {
+			return sums, err
+		}
+	}
+	return nil, cmp.Or(v.checkSameFile(), errs.Corrupt(v.Path, "checksums", format.HeaderSize, v.sumBytes, "checksum mismatch, in the copy too"))
 }
 
 // checkSameFile reads the header again, which covers every byte through the checksums.

@@ -1,0 +1,65 @@
+package static
+
+import (
+	"bytes"
+	"io"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/format"
+	. "github.com/hashidx/hashidx/index/internal/indextest"
+)
+
+type readerFunc func(p []byte, offset int64) (int, error)
+
+func (f readerFunc) ReadAt(p []byte, offset int64) (int, error) { return f(p, offset) }
+
+func fromReaderAt(t *testing.T, size int, r io.ReaderAt) *Index {
+	t.Helper()
+	s := new(Index)
+	Must(t, s.OpenReaderAt(r, int64(size), Options{CacheBytes: 64 << 20}))
+	return s
+}
+
+// A cache on the way may keep the start of a file for longer than the rest.
+func TestAnOldHeaderDoesNotVouchForNewChecksums(t *testing.T) {
+	edition := func(value string) []byte {
+		p := Pairs{}
+		for i := range 2000 {
+			p[strconv.Itoa(i)] = strings.Repeat(value, 30+i%100)
+		}
+		return ReadFile(t, buildFile(t, p, nil))
+	}
+	old, now := edition("o"), edition("n")
+	s := fromReaderAt(t, len(old), readerFunc(func(p []byte, offset int64) (int, error) {
+		if offset == 0 {
+			return bytes.NewReader(old).ReadAt(p, 0)
+		}
+		return bytes.NewReader(now).ReadAt(p, offset)
+	}))
+	for i := range 100 {
+		if value, found, err := s.Get([]byte(strconv.Itoa(i))); err != nil {
+			WantErr(t, err, errs.ErrCorrupt)
+		} else if !found || value[0] != 'o' {
+			t.Fatalf("key %d gave %.5q, %v", i, value, found)
+		}
+	}
+}
+
+func TestFetchingTakesTheCopyOfDamagedChecksums(t *testing.T) {
+	want := Catalogue(1500)
+	data := ReadFile(t, buildFile(t, want, nil))
+	l := layoutOf(data)
+	data[format.HeaderSize+l.sumOffset(l.records/blockSize)]++
+	s, failed := fromReaderAt(t, len(data), bytes.NewReader(data)), 0
+	for key := range want {
+		if value, _, err := s.Get([]byte(key)); err != nil || string(value) != want[key] {
+			failed++
+		}
+	}
+	if failed > 1 { // which finds the damage
+		t.Errorf("%d lookups failed", failed)
+	}
+}
