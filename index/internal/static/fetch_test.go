@@ -2,7 +2,9 @@ package static
 
 import (
 	"bytes"
+	"fmt"
 	"io"
+	"math/rand/v2"
 	"strconv"
 	"strings"
 	"testing"
@@ -61,5 +63,29 @@ func TestFetchingTakesTheCopyOfDamagedChecksums(t *testing.T) {
 	}
 	if failed > 1 { // which finds the damage
 		t.Errorf("%d lookups failed", failed)
+	}
+}
+
+// A scan meets shared values in no order.
+func TestAScanKeepsTheSharedValues(t *testing.T) {
+	rng, want := rand.NewChaCha8([32]byte{}), Pairs{}
+	for i := range 400 {
+		value := noise(rng, 60_000)
+		for j := range 5 {
+			want[fmt.Sprint(i, "/", j)] = value
+		}
+	}
+	data, fetched := ReadFile(t, buildFile(t, want, &options{Compress: true, Memory: 64 << 20})), 0
+	s := fromReaderAt(t, len(data), readerFunc(func(p []byte, offset int64) (int, error) {
+		fetched += len(p)
+		return bytes.NewReader(data).ReadAt(p, offset)
+	}))
+	for e, err := range s.All() {
+		if Must(t, err); string(e.Value) != want[string(e.Key)] {
+			t.Fatalf("%s has the wrong value", e.Key)
+		}
+	}
+	if fetched > 3*len(data) { // reads ahead from random places overlap
+		t.Errorf("%d bytes were fetched of a file of %d", fetched, len(data))
 	}
 }

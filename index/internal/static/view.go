@@ -84,7 +84,8 @@ func (v *view) free() error {
 // forScan returns the view that reads the whole file best. It is valid while v is.
 func (v *view) forScan() *view {
 	if v.reader != nil {
-		return v.withSource(newCache(v, scanBudget, longestRead))
+		// Shared values are met in no order, so all must stay, in the routes' part of the budget.
+		return v.withSource(newCache(v, scanBudget+min(v.SharedBytes, mostSharedBytes)/2*3, longestRead))
 	}
 	return cmp.Or(v.scanner, v)
 }
