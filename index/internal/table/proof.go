@@ -67,7 +67,7 @@ func (w *writer) proveSlots(last *header, room uint64) bool {
 	digest, occupied := v.slots.Digest(last.Salt)
 	for turn := range 2 {
 		p := v.board.proof(turn)
-		if p.index >= uint64(len(v.slots)) || p.end < w.header.Synced {
+		if p.index >= uint64(len(v.slots)) || p.end < w.header.Synced || p.end > room {
 			continue
 		}
 		held := v.slots.At(p.index)
