@@ -210,12 +210,13 @@ func (s *simulation) live(from cut, aligned bool) ([]cut, error) {
 		if l.killed {
 			err = errKilled
 		}
-		if errors.Is(err, errUnseen) {
+		switch {
+		case errors.Is(err, errUnseen):
 			l.kill()
 			return nil, err
-		} else if !errors.Is(err, errKilled) && !errors.Is(err, errDisk) {
+		case !errors.Is(err, errKilled) && !errors.Is(err, errDisk):
 			Must(s.t, err)
-		} else if l.table != nil {
+		case l.table != nil:
 			if !errors.Is(err, errKilled) && s.rng.IntN(2) == 0 {
 				_ = l.table.Close() // it promises nothing after the failure
 			}

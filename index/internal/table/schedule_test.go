@@ -98,13 +98,6 @@ func (s *stepper) finish() {
 	}
 }
 
-// awaitJob waits for a job that runs on a real goroutine.
-func awaitJob(table *Table) {
-	if j := table.writer.job.Load(); j != nil {
-		<-j.done
-	}
-}
-
 func infoOf(t Fataler, table *Table) Info {
 	t.Helper()
 	info, err := table.Info()

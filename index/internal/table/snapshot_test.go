@@ -59,10 +59,13 @@ func TestScansTakeTwoBytesAKey(t *testing.T) {
 	SkipSyncs(t)
 	const step = 150_000
 	scans := map[string]func(*Table) error{
-		"All": func(table *Table) (err error) {
-			for _, err = range table.All() {
+		"All": func(table *Table) error {
+			for _, err := range table.All() {
+				if err != nil {
+					return err
+				}
 			}
-			return err
+			return nil
 		},
 		"Backup": func(table *Table) error { return table.Backup(t.Context(), TempPath(t)) },
 		"Export": func(table *Table) error {
