@@ -91,6 +91,9 @@ func TestDamagedRouteDoesNotLeadIntoAValue(t *testing.T) {
 func TestValueCutShortWhileMapped(t *testing.T) {
 	SkipOnWindows(t, "a mapped file cannot be cut")
 	eachStatic(t, func(t *testing.T, opts *options) {
+		if opts.Compress { // whose cut comes pages before the end
+			SkipIfEmulated(t, NoFaultAddress)
+		}
 		want := Pairs{"the key": "the value"}
 		path := buildFile(t, want, opts)
 		r := openReader(t, path)

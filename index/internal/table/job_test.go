@@ -294,6 +294,7 @@ func TestFaultInAJobIsAnError(t *testing.T) {
 			table, err := create(TempPath(t), nil)
 			Must(t, err)
 			PutAll(t, table, Numbered(10))
+			s.finish() // so that every step is the job's
 			cut := table.file.Truncate
 			restore := intercept.Set(func(c intercept.Call, do func() error) error {
 				if cutDraft && c.Op == intercept.Write && s.running != nil {

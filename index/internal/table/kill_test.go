@@ -85,7 +85,8 @@ func TestKillsAtRandomMoments(t *testing.T) {
 		Pause(1000 << (round % 6))
 		returned, err := strconv.Atoi(cmp.Or(c.Kill(), first))
 		Must(t, err)
-		if done < returned && !provable(t, path) { // it had finished its recovery
+		// A write that returned has posted a proof. Step 0 only deletes absent keys, so it is none.
+		if max(done, 1) < returned && !provable(t, path) {
 			t.Fatal("the slots could not be proved good")
 		}
 		for done < returned {

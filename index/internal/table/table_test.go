@@ -143,10 +143,11 @@ func TestWritingInsideCallbacks(t *testing.T) {
 }
 
 func TestOverwritingOneKeyStaysBounded(t *testing.T) {
+	s := stepTasks(t) // or the bound would depend on the speed of the disk
 	table, path := newTable(t, nil)
 	for i := range Scale(1_000_000) {
 		Must(t, table.Put([]byte("key"), strconv.AppendInt([]byte("a value of some length "), int64(i), 10)))
-		if i%1000 == 0 && FileSize(t, path) > 2<<20 {
+		if s.step(); i%1000 == 0 && FileSize(t, path) > 2<<20 {
 			t.Fatalf("the file has %d bytes", FileSize(t, path))
 		}
 	}
