@@ -53,7 +53,16 @@ func (d *thinDisk) failSync(write func(*index.Table) error) (*index.Table, error
 	if table.Sync() == nil {
 		return nil, errors.New("the sync did not fail")
 	}
-	return table, os.Remove(d.filler)
+	// The writer has marked its pages to be written again, which on some kernels is enough.
+	// After a second failure, that it does not see, every kernel takes them for stored.
+	f, err := os.Open(d.table)
+	if err != nil {
+		return nil, err
+	}
+	if f.Sync() == nil {
+		err = errors.New("the second sync did not fail")
+	}
+	return table, errors.Join(err, f.Close(), os.Remove(d.filler))
 }
 
 func putMore(table *index.Table) error { return putRange(table, 100, 1600) }

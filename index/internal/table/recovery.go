@@ -90,7 +90,7 @@ func (v *view) stored(from, to uint64) (bool, error) {
 }
 
 // leaveFile moves to a new file. Writing the records again would not do: on ext4,
-// blocks whose first write failed go on reading as zeros from the disk.
+// blocks whose first write failed can go on reading as zeros from the disk.
 func (t *Table) leaveFile(path string) error {
 	if err := t.Compact(context.Background()); err != nil {
 		return errs.Named(path, fmt.Errorf(
