@@ -22,7 +22,8 @@ type thinDisk struct{ image, filler, table string }
 func newThinDisk(t *testing.T) *thinDisk {
 	pool := mount(t, "-t", "tmpfs", "-o", "size=40m", "tmpfs")
 	d := &thinDisk{image: pool + "/image", filler: pool + "/filler"}
-	setUp(t, "mkfs.ext4", "-q", "-b", "4096", d.image, "32M")
+	// Left to the kernel, clearing the inodes would punch a hole at a random moment.
+	setUp(t, "mkfs.ext4", "-q", "-b", "4096", "-E", "lazy_itable_init=0", d.image, "32M")
 	setUp(t, "fallocate", "-l", "32M", d.image)
 	d.table = mount(t, "-o", "loop", d.image) + "/t.idx"
 	table := create(t, d.table, 2000)

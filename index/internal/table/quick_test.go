@@ -65,6 +65,7 @@ func TestAReadOvertakenByCloseGivesNoAnswer(t *testing.T) {
 }
 
 func TestQuickPath(t *testing.T) {
+	seedTables(t) // with some seeds a run wraps round, or two tags meet, and the slow path answers
 	CheckQuickPath(t, func(want Pairs) (QuickGet, io.Closer) {
 		r := openReader(t, buildFile(t, want, nil))
 		Expect(t, r, want)
