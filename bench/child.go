@@ -110,7 +110,7 @@ func serve() error {
 }
 
 // leftOpen keeps the child's store from any finalizer until the kill.
-var leftOpen io.Closer
+var leftOpen io.Closer //nolint:unused // holding the value is its use
 
 func (j job) put() error {
 	e := map[string]*engine{table.id: table, pogreb.id: pogreb}[j.Engine]

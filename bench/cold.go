@@ -38,7 +38,7 @@ func (f *fixture) coldRun(e *engine, operations int, work func(s store, round in
 		if err != nil {
 			return 0, err
 		}
-		_, before := diskReads()
+		before := diskReads()
 		ns, err := timed(operations, func() error {
 			s, err := f.keep(e, source{path: path})
 			if err != nil {
@@ -46,7 +46,7 @@ func (f *fixture) coldRun(e *engine, operations int, work func(s store, round in
 			}
 			return work(s, round)
 		})
-		_, after := diskReads()
+		after := diskReads()
 		c.bytes = append(c.bytes, (after-before)/float64(operations))
 		return ns, errors.Join(err, f.close(e))
 	}

@@ -85,11 +85,11 @@ func (j job) lookUp() (ns, bytes float64, err error) {
 		return 0, 0, err
 	}
 	e, q := map[string]*engine{static.id: static, table.id: table, pogreb.id: pogreb}[j.Engine], j.Records.Queries()
-	_, before := diskReads()
+	before := diskReads()
 	err = using(e, source{path: j.Path}, func(s store) (err error) {
 		ns, err = timed(len(q.Keys), func() error { return lookupFunc(s.Lookup).check(q) })
 		return err
 	})
-	_, after := diskReads()
+	after := diskReads()
 	return ns, (after - before) / float64(len(q.Keys)), err
 }

@@ -215,10 +215,13 @@ func measureScans(t *index.Table, backup string) (report.Value, error) {
 	}
 	var perKey [3]float64
 	for i, scan := range [...]func() error{
-		func() (err error) {
-			for _, err = range t.All() {
+		func() error {
+			for _, err := range t.All() {
+				if err != nil {
+					return err
+				}
 			}
-			return err
+			return nil
 		},
 		func() error { return errors.Join(t.Backup(context.Background(), backup), remove(backup)) },
 		func() error { return t.Compact(context.Background()) },

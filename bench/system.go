@@ -33,11 +33,11 @@ func procBytes(path, name string) (int64, error) {
 	return kB << 10, nil
 }
 
-// diskReads returns this process's major faults and bytes read from disk.
-func diskReads() (faults, bytes float64) {
+// diskReads returns the bytes that this process has read from disk.
+func diskReads() float64 {
 	var usage unix.Rusage
 	_ = unix.Getrusage(unix.RUSAGE_SELF, &usage) // fails only for a bad argument
-	return float64(usage.Majflt), float64(usage.Inblock) * 512
+	return float64(usage.Inblock) * 512
 }
 
 // describeMachine names the hardware, the system under dir, and the peers.
