@@ -3,7 +3,6 @@ package table
 import (
 	"bytes"
 	"cmp"
-	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -111,11 +110,12 @@ type draft struct {
 	// report is told of the bytes written, and its error ends the work.
 	report func(bytes uint64) error
 
-	log stream.Stream
-	buf []byte
-	// Records wait here for their slots, so that a group's misses overlap.
-	waiting         int
-	hashes, offsets [quick.GroupSize]uint64
+	// windows is above 1 if the slots are to be swept. Then fill leaves them empty.
+	windows uint64
+
+	log     stream.Stream
+	buf     []byte
+	waiting group
 }
 
 // newDraft has write fill a temporary file beside a place. It starts again with the
@@ -125,7 +125,7 @@ func newDraft(at file.Place, h header, write func(*draft) error) (*draft, error)
 	if err != nil {
 		return nil, err
 	}
-	d := &draft{file: f, header: h, prover: prover{seed: h.Salt}, report: reportNothing}
+	d := &draft{file: f, header: h, prover: prover{seed: h.Salt}, report: reportNothing, windows: 1}
 	if err = write(d); err == nil {
 		return d, nil
 	}
@@ -158,7 +158,7 @@ func (d *draft) fill(records mapped.Source) error {
 	if records != nil {
 		err = records(d.add)
 	}
-	if err == nil {
+	if err == nil && d.windows == 1 {
 		err = d.place()
 	}
 	d.log.Flush()
@@ -187,6 +187,9 @@ func (d *draft) writeEmptySlots(end uint64) error {
 	page := bytes.Repeat(binary.LittleEndian.AppendUint64(nil, uint64(probe.Empty)), int(min(end, stream.HugePage)/8))
 	for at := uint64(0); at < end; at += stream.HugePage {
 		n, err := d.file.WriteAt(page[:min(end-at, stream.HugePage)], int64(at))
+		if d.windows > 1 {
+			d.file.StartSync(int64(at), int64(at)+int64(n))
+		}
 		if err = cmp.Or(err, d.report(uint64(n))); err != nil {
 			return err
 		}
@@ -203,28 +206,29 @@ func (d *draft) add(key, value []byte) error {
 	if h.Keys++; h.Keys > h.Capacity {
 		return errFull(d.view.Path, h.Keys, h.Capacity)
 	}
-	record.Seal(d.buf, h.Salt, h.Synced)
-	d.log.Write(d.buf)
-	d.hashes[d.waiting], d.offsets[d.waiting] = d.view.hasher.Sum(key), h.Synced
-	h.Synced += uint64(len(d.buf))
-	if d.waiting++; d.waiting == quick.GroupSize {
+	offset := h.Synced
+	if h.Synced = d.seal(offset); d.windows > 1 {
+		return cmp.Or(d.log.Err, d.report(uint64(len(d.buf))/2)) // the sweep is the other half
+	}
+	if d.waiting.add(d.view.hasher.Sum(key), offset); d.waiting.len == quick.GroupSize {
 		return cmp.Or(d.log.Err, d.place())
 	}
 	return nil
 }
 
+// seal writes the record in buf at the end of the log, and returns the new end.
+func (d *draft) seal(end uint64) uint64 {
+	record.Seal(d.buf, d.header.Salt, end)
+	d.log.Write(d.buf)
+	return end + uint64(len(d.buf))
+}
+
 func (d *draft) place() error {
 	err := d.view.Guarded(func() error {
-		slots, hashes := d.view.slots, d.hashes[:d.waiting]
-		d.waiting = 0
-		var homes [quick.GroupSize]uint64
+		hashes, offsets := d.waiting.take(d.view.slots)
 		for i, hash := range hashes {
-			homes[i] = 8 * slots.Home(hash)
-		}
-		cpu.Prefetch(cpu.Bytes(slots), homes[:len(hashes)])
-		for i, hash := range hashes {
-			at := slots.Add(hash, d.offsets[i])
-			if d.prover.filled(at.Index, at.Slot(d.offsets[i])); d.header.crowded(at.Steps) {
+			at := d.view.slots.Add(hash, offsets[i])
+			if d.prover.filled(at.Index, at.Slot(offsets[i])); d.header.crowded(at.Steps) {
 				return errCrowded
 			}
 		}
@@ -233,62 +237,6 @@ func (d *draft) place() error {
 	added := d.header.Synced - d.totals.end
 	d.totals = d.header.totals()
 	return cmp.Or(err, d.report(added))
-}
-
-// extend appends a range of another log, and leaves the draft mapped for a writer. Records
-// and batches stay as they are, so whatever a power cut leaves of them is a prefix of the
-// writes. The caller guards the mappings.
-func (d *draft) extend(c *keyMap, from, to uint64, opts Options) error {
-	end := d.totals.end + to - from
-	if err := checkLogSize(d.view.Path, end); err != nil {
-		return err
-	}
-	// Given blocks that are not reserved, ext4 would flush the whole file during the rename.
-	if err := d.file.Reserve(d.view.span(d.totals.end, end)); err != nil {
-		return err
-	}
-	if len(d.view.log.Bytes) == 0 || end > uint64(len(d.view.log.Bytes)) {
-		v, err := mapFile(d.file, d.header, opts)
-		if err != nil {
-			return err
-		}
-		err, d.view = d.unmap(), v
-		if err != nil {
-			return err
-		}
-	}
-	at, batchEnd := d.totals.end, uint64(0)
-	err := c.walk(from, to, func(_ uint64, b []byte, shape record.Shape) error {
-		d.buf = append(d.buf[:0], b...)
-		record.Seal(d.buf, d.header.Salt, at)
-		d.log.Write(d.buf)
-		start := at
-		if at += uint64(len(b)); shape.Op == record.Batch {
-			batchEnd = at + binary.LittleEndian.Uint64(shape.Value(b))
-		}
-		// The stream writes out each huge page as it fills.
-		if flushed := d.view.pageStart(at); flushed > start && flushed >= batchEnd {
-			return d.replay(0, flushed)
-		}
-		return nil
-	})
-	if d.log.Flush(); err != nil {
-		return err
-	}
-	return d.replay(end, end)
-}
-
-// replay brings the slots up to date with what the file has of the log.
-func (d *draft) replay(floor, limit uint64) error {
-	if d.log.Err != nil {
-		return d.log.Err
-	}
-	c, from := d.view.keyMap, d.totals.end
-	c.check, c.prover = false, &d.prover
-	if err := c.replay(context.Background(), &d.totals, floor, limit); err != nil {
-		return err
-	}
-	return d.report(d.totals.end - from)
 }
 
 func checkLogSize(path string, size uint64) error {

@@ -14,6 +14,8 @@ import (
 func TestEachFileOperationFailsInTurn(t *testing.T) {
 	forgiven, s := 0, stepTasks(t)
 	seedTables(t)
+	Override(t, &shortestSweep, 1)
+	Override(t, &windowsFor, func(capacity uint64) uint64 { return capacity / 8 }) // the first growth has no sweep
 	kinds := FailEachCall(t, func(arm func(bool), failed func() intercept.Op) {
 		path := TempPath(t)
 		var table *Table

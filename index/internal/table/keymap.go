@@ -162,37 +162,69 @@ func (c keyMap) replay(ctx context.Context, t *totals, floor, limit uint64) erro
 	check := c.check
 	c.check, c.log.Bytes = false, c.log.Bytes[:min(limit, uint64(len(c.log.Bytes)))]
 
-	var offsets, hashes, homes [quick.GroupSize]uint64
-	var m match
-	for n := quick.GroupSize; n == quick.GroupSize; {
+	var g group
+	for more := true; more; {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		n = 0
-		for n < quick.GroupSize {
+		for g.len < quick.GroupSize {
 			b, shape := c.next(t, check)
-			if shape.Op == 0 {
+			if more = shape.Op != 0; !more {
 				break
 			}
-			offsets[n], hashes[n] = t.end, c.hasher.Sum(shape.Key(b))
-			homes[n] = 8 * c.slots.Home(hashes[n])
+			g.add(c.hasher.Sum(shape.Key(b)), t.end)
 			t.end += uint64(shape.Size)
-			n++
 		}
-		cpu.Prefetch(cpu.Bytes(c.slots), homes[:n])
-		for i, offset := range offsets[:n] {
-			b, shape := c.log.At(offset, false)
-			if err := c.find(&m, shape.Key(b), hashes[i]); err != nil {
-				return err
-			}
-			if err := c.update(t, &m, shape.Op, offset, uint64(shape.Size)); err != nil {
-				return err
-			}
+		if err := c.apply(t, &g); err != nil {
+			return err
 		}
 	}
 	if t.end < floor {
 		_, sound := c.log.CheckBatch(t.end)
 		return c.badRecord(sound)
+	}
+	return nil
+}
+
+// group is records that wait for their slots, so that their cache misses overlap.
+type group struct {
+	len             int
+	hashes, offsets [quick.GroupSize]uint64
+}
+
+func (g *group) add(hash, offset uint64) {
+	g.hashes[g.len], g.offsets[g.len] = hash, offset
+	g.len++
+}
+
+// take empties the group, and prefetches the homes of what it had.
+func (g *group) take(slots probe.Slots) (hashes, offsets []uint64) {
+	hashes, offsets, g.len = g.hashes[:g.len], g.offsets[:g.len], 0
+	var homes [quick.GroupSize]uint64
+	for i, hash := range hashes {
+		homes[i] = 8 * slots.Home(hash)
+	}
+	cpu.Prefetch(cpu.Bytes(slots), homes[:len(hashes)])
+	return hashes, offsets
+}
+
+// apply takes a group of sound puts and deletes, and updates the slots and the counts in t.
+func (c *keyMap) apply(t *totals, g *group) error {
+	var m match
+	hashes, offsets := g.take(c.slots)
+	var older [quick.GroupSize]uint64 // the records whose keys find will compare
+	for i, hash := range hashes {
+		older[i] = c.slots.Guess(hash).Offset()
+	}
+	cpu.Prefetch(c.log.Bytes, older[:len(hashes)])
+	for i, offset := range offsets {
+		b, shape := c.log.At(offset, false)
+		if err := c.find(&m, shape.Key(b), hashes[i]); err != nil {
+			return err
+		}
+		if err := c.update(t, &m, shape.Op, offset, uint64(shape.Size)); err != nil {
+			return err
+		}
 	}
 	return nil
 }

@@ -17,6 +17,8 @@ type pace struct {
 	seen  uint64 // of done, by the last write that looked; reader.mu guards it
 	over  bool   // the new file is in place; likewise
 
+	forfeited atomic.Uint64 // of done, which no longer counts for the log that is written
+
 	_        [64]byte // the job's stores are to leave the writer's cache line alone
 	done     atomic.Uint64
 	sleepers atomic.Int64
@@ -45,11 +47,18 @@ func (p *pace) start(old, next *header, t totals) {
 // total returns the work of the whole job, if the table's log ends as given.
 func (p *pace) total(end uint64) uint64 { return p.work + end - min(end, p.from.end) }
 
+// forfeitLead gives up what the job is ahead of the table's log, which ends as given. From
+// here on the log grows by a third of the work that is still to be done.
+func (p *pace) forfeitLead(end uint64) {
+	done := p.done.Load()
+	p.forfeited.Store(done - min(done, 3*(end-p.from.end)))
+}
+
 // owed returns how much the job should have done by the time that the table is as t says,
 // or zero if it has.
 func (p *pace) owed(t totals) uint64 {
 	written := t.end - p.from.end
-	owed := 3 * (written - min(written, headStart))
+	owed := 3*(written-min(written, headStart)) + p.forfeited.Load()
 	if p.spare > 0 && t.keys > p.from.keys+p.spare/8 {
 		// An eighth of the spare keys is free, and the last is kept for the syncs at the end.
 		share := (float64(t.keys-p.from.keys)/float64(p.spare) - 1.0/8) * 4 / 3

@@ -52,7 +52,7 @@ func (w *writer) recover() (stored bool, err error) {
 		return false, err
 	}
 	w.goLive()
-	if w.sweep(); !stored {
+	if w.tidy(); !stored {
 		return false, nil
 	}
 	// Past the log there may be holes, in a copy of the file, or blocks whose write
@@ -61,21 +61,21 @@ func (w *writer) recover() (stored bool, err error) {
 	return true, w.trim()
 }
 
-// sweep removes the temporary files of dead processes. That of a job may be gigabytes,
+// tidy removes the temporary files of dead processes. That of a job may be gigabytes,
 // which take a while to free.
-func (w *writer) sweep() {
+func (w *writer) tidy() {
 	v, p := w.view, w.view.Pins.Acquire() // the mapping keeps the directory open
-	w.swept = w.inBackground(func() {
+	w.tidied = w.inBackground(func() {
 		defer v.Pins.Release(p)
 		v.file.RemoveAbandoned()
 	})
 }
 
-// awaitSweep gives sweep time enough to remove the names.
-func (w *writer) awaitSweep() {
+// awaitTidy gives tidy time enough to remove the names.
+func (w *writer) awaitTidy() {
 	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Millisecond)
 	defer cancel()
-	_ = tasks.await(ctx, w.swept) // Close waits for the rest
+	_ = tasks.await(ctx, w.tidied) // Close waits for the rest
 }
 
 // stored reports whether a sync can be believed for a range of the log. It cannot

@@ -50,8 +50,8 @@ func (w *writer) lackOfRoom(err error) error {
 	if j := w.job.Load(); j != nil {
 		return mustWait{done: j.done} // either outcome frees one of the two files
 	}
-	if !ended(w.swept) {
-		return mustWait{done: w.swept}
+	if !ended(w.tidied) {
+		return mustWait{done: w.tidied}
 	}
 	return err
 }

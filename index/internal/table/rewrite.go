@@ -1,11 +1,12 @@
 package table
 
 import (
-	"cmp"
 	"errors"
+	"math"
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/record"
 )
 
@@ -14,8 +15,6 @@ var lastStretch uint64 = 512 << 10
 
 // yieldEvery is how many bytes of work a rewrite does between yields. Tests lower it.
 var yieldEvery uint64 = 64 << 10
-
-const syncPiece = 8 << 20
 
 // rewrite is the work of a job: it copies the live records to a new file while writes go
 // on, then the log that those have added, and renames the file into place.
@@ -33,7 +32,7 @@ type rewrite struct {
 // run has the steps in their order, as docs/durability.md tells them.
 func (r *rewrite) run() (err error) {
 	w := r.writer
-	if err := tasks.await(r.job.ctx, w.swept); err != nil { // for the room
+	if err := tasks.await(r.job.ctx, w.tidied); err != nil { // for the room
 		return err
 	}
 	var at file.Place
@@ -43,7 +42,10 @@ func (r *rewrite) run() (err error) {
 	if r.draft, err = newDraft(at, r.job.header, r.copyLive); err != nil {
 		return err
 	}
-	if err = r.syncDraft(); err == nil {
+	if err = r.syncDraft(); err == nil && r.draft.windows > 1 {
+		err = r.catchUpBySweeps()
+	}
+	if err == nil {
 		err = r.catchUp()
 	}
 	var old *retiring
@@ -90,19 +92,32 @@ func (r *rewrite) withTable(fn func(v *view, t totals) error) error {
 // copyLive copies the records that are live now, but for some that a write ends
 // meanwhile. The log from here on makes up for those.
 func (r *rewrite) copyLive(d *draft) error {
+	d.report, d.windows = r.report, windowsFor(d.header.Capacity)
 	return r.withTable(func(v *view, t totals) error {
-		s := &snapshot{view: v, keyMap: v.forScan(), end: t.end}
-		r.copied, d.report = t.end, r.report
-		if t.dead == 0 { // as when a table is first filled; the slots have nothing to add
-			return d.fill(func(add func(key, value []byte) error) error {
-				return s.keyMap.walk(0, t.end, func(_ uint64, b []byte, shape record.Shape) error { return add(shape.Key(b), shape.Value(b)) })
-			})
-		}
-		if err := s.gather(&s.keyMap, t.keys, r.report); err != nil {
+		r.copied = t.end
+		live, err := r.liveRecords(v, t)
+		if err != nil {
 			return err
 		}
-		return d.fill(s.source(r.job.ctx))
+		if err := d.fill(live); err != nil || d.windows == 1 {
+			return err
+		}
+		if err := d.makeRoom(d.header.Synced, r.writer.reader.opts); err != nil {
+			return err
+		}
+		return d.sweep(d.header.Synced)
 	})
+}
+
+func (r *rewrite) liveRecords(v *view, t totals) (mapped.Source, error) {
+	s := &snapshot{view: v, keyMap: v.forScan(), end: t.end}
+	if t.dead > 0 {
+		return s.source(r.job.ctx), s.gather(&s.keyMap, t.keys, r.report)
+	}
+	// As when a table is first filled: the slots have nothing to add.
+	return func(add func(key, value []byte) error) error {
+		return s.keyMap.walk(0, t.end, func(_ uint64, b []byte, shape record.Shape) error { return add(shape.Key(b), shape.Value(b)) })
+	}, nil
 }
 
 // syncDraft makes the draft a durable table. It is unclean, so its slots need no later sync.
@@ -112,18 +127,34 @@ func (r *rewrite) syncDraft() error {
 	if err := d.writeHeaders(); err != nil {
 		return err
 	}
-	// All at once, large slots would fill the disk's queue, and a write may have to wait in
-	// that for the file system's journal.
-	for at := uint64(0); at+syncPiece < d.header.logOffset(); at += syncPiece {
-		d.file.StartSync(int64(at), int64(at+2*syncPiece))
-		if err := cmp.Or(d.view.mapping.Sync(int64(at), int64(at+syncPiece)), r.report(syncPiece)); err != nil {
-			return err
-		}
+	if err := d.syncSlots(0, d.header.logOffset(), r.report); err != nil {
+		return err
 	}
 	if err := d.file.Sync(); err != nil {
 		return err
 	}
 	return d.file.Announce()
+}
+
+// catchUpBySweeps does most of catchUp's work, so that the new slots are not all dirty for
+// long. A sweep takes a while however little it has to apply, so writes are slowed for each.
+func (r *rewrite) catchUpBySweeps() error {
+	for last, more := uint64(math.MaxUint64), true; more; {
+		err := r.withTable(func(v *view, t totals) error {
+			from := r.copied
+			r.job.pace.forfeitLead(t.end)
+			if more = t.end-from >= shortestSweep && t.end-from <= last/2; !more {
+				return nil
+			}
+			c := v.forScan()
+			last, r.copied = t.end-from, t.end
+			return r.draft.extendBySweeps(&c, from, t.end, r.writer.reader.opts)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // catchUp copies the log as it is now, and again until little is added meanwhile.

@@ -110,7 +110,7 @@ func (t *Table) Open(path string, opts Options, staticSize format.StaticSize) er
 	if err != nil {
 		return errors.Join(err, t.abandon())
 	}
-	t.writer.awaitSweep()
+	t.writer.awaitTidy()
 	return nil
 }
 

@@ -56,13 +56,13 @@ type writer struct {
 	history    history
 
 	running []chan struct{} // each is closed when its background task ends
-	swept   chan struct{}   // is closed once no file of a dead process is being removed
+	tidied  chan struct{}   // is closed once no file of a dead process is being removed
 	closing bool
 }
 
 func (t *Table) startWriter(v *view, opts Options) {
-	t.opts, t.writer = opts, &writer{reader: &t.reader, flushing: make(chan struct{}, 1), swept: make(chan struct{})}
-	close(t.writer.swept)
+	t.opts, t.writer = opts, &writer{reader: &t.reader, flushing: make(chan struct{}, 1), tidied: make(chan struct{})}
+	close(t.writer.tidied)
 	t.writer.endFlush()
 	t.writer.adopt(v)
 }

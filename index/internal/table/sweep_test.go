@@ -1,0 +1,121 @@
+package table
+
+import (
+	"bytes"
+	"io"
+	"maps"
+	"math"
+	"strconv"
+	"testing"
+
+	. "github.com/hashidx/hashidx/index/internal/indextest"
+	"github.com/hashidx/hashidx/index/internal/probe"
+	"github.com/hashidx/hashidx/internal/intercept"
+)
+
+func TestWindowsWithin(t *testing.T) {
+	const gib = 1 << 30
+	for _, c := range []struct{ memory, size, want uint64 }{
+		{24 * gib, gib - 1, 1}, {24 * gib, gib, 2}, {24 * gib, 2 * gib, 3}, {24 * gib, 100 * gib, 8}, {math.MaxInt64, 100 * gib, 1}, {0, gib, 8},
+	} {
+		if got := windowsWithin(c.memory, c.size); got != c.want {
+			t.Errorf("%+v: got %d", c, got)
+		}
+	}
+}
+
+// startSweeps returns a full table whose compaction, in four windows, has just fixed the
+// records that it will copy first.
+func startSweeps(t *testing.T, keys Pairs) (*stepper, *Table) {
+	s := stepTasks(t)
+	Override(t, &shortestSweep, 100)
+	Override(t, &windowsFor, func(uint64) uint64 { return 4 })
+	table, _ := newTable(t, &Options{Capacity: uint64(len(keys))})
+	PutAll(t, table, keys)
+	s.start(func() { Must(t, table.Compact(t.Context())) })
+	for infoOf(t, table).Progress == 0 && s.step() {
+		continue
+	}
+	return s, table
+}
+
+// keysInWindow returns keys that the seed of a table puts in one window of four.
+func keysInWindow(hash func([]byte) uint64, window uint64, n int) Pairs {
+	keys := Pairs{}
+	for i := 0; len(keys) < n; i++ {
+		if key := "key " + strconv.Itoa(i); hash([]byte(key))>>62 == window {
+			keys[key] = key
+		}
+	}
+	return keys
+}
+
+// In the order of a sweep, there would be twice as many keys as the capacity.
+func TestSweepHasRoomForKeysThatReplaceOthers(t *testing.T) {
+	Override(t, &Random, func() uint64 { return 1 })
+	sample, _ := newTable(t, nil)
+	hash := sample.writer.keyMap.hasher.Sum
+	early, late := keysInWindow(hash, 0, 319), keysInWindow(hash, 3, 319) // as many as the fewest slots take
+	s, table := startSweeps(t, late)
+	var b batch
+	for _, key := range late.Keys() {
+		b.Delete([]byte(key))
+	}
+	Must(t, table.Apply(b.records, b.count))
+	PutAll(t, table, early)
+	dead := infoOf(t, table).DeadBytes
+	s.finish()
+	Expect(t, table, early)
+	if Must(t, table.Verify(t.Context())); infoOf(t, table).DeadBytes != dead || infoOf(t, table).Rewrites != 1 {
+		t.Errorf("got %+v, and want %d dead bytes", infoOf(t, table), dead)
+	}
+}
+
+func TestSweepsSyncEachWindowBeforeTheNext(t *testing.T) {
+	const keys, page = 20_000, 4096
+	Override(t, &syncPiece, page)
+	s, table := startSweeps(t, Numbered(keys))
+	PutAll(t, table, Numbered(keys/4)) // for a second sweep
+
+	// A page is dirty from when it changes until a sync covers it.
+	size := slotsOffset + 8*int64(probe.Count(keys))
+	var last []byte
+	dirty, most := map[int64]bool{}, 0
+	look := func(f io.ReaderAt, syncedFrom, syncedTo int64) {
+		now := make([]byte, size)
+		_, err := f.ReadAt(now, 0)
+		Must(t, err)
+		for at := int64(0); last != nil && at+page <= size; at += page {
+			if !bytes.Equal(now[at:at+page], last[at:at+page]) {
+				dirty[at] = true
+			}
+		}
+		last, most = now, max(most, len(dirty))
+		maps.DeleteFunc(dirty, func(at int64, _ bool) bool { return at >= syncedFrom && at < syncedTo })
+	}
+	restore := intercept.Set(func(c intercept.Call, do func() error) error {
+		if c.Op == intercept.Sync && c.From < size {
+			look(c.File, c.From, c.To)
+			return nil
+		}
+		return do()
+	})
+	s.finish()
+	restore()
+	if look(table.writer.view.file, 0, 0); most == 0 || most > int(size/page/2) {
+		t.Errorf("%d of %d pages were dirty at once", most, size/page)
+	}
+	Expect(t, table, Numbered(keys))
+}
+
+func TestAJobThatSweepsForfeitsItsLead(t *testing.T) {
+	var p pace
+	p.done.Store(100 * headStart)
+	if owed := p.owed(totals{end: 3 * headStart}); owed != 0 {
+		t.Errorf("far ahead, the job owes %d", owed)
+	}
+	p.forfeitLead(headStart)
+	if near, far := p.owed(totals{end: 2 * headStart}), p.owed(totals{end: 3 * headStart}); near != 0 || far != 103*headStart {
+		t.Errorf("the job owes %d and then %d", near, far)
+	}
+}
