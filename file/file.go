@@ -108,7 +108,7 @@ func (f *File) Reserve(from, to int64) error {
 	if from >= to {
 		return nil // fallocate would refuse
 	}
-	return f.do(intercept.Reserve, func() error {
+	return f.doRange(intercept.Reserve, from, to, func() error {
 		if err := allocate(f.os, from, to); !errors.Is(err, errors.ErrUnsupported) {
 			return err
 		}

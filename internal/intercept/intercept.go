@@ -33,7 +33,7 @@ type Call struct {
 	Op       Op
 	Path     string
 	File     *os.File // nil for Open
-	From, To int64    // the bytes of a Write or a ReadBack, or the least that Sync makes durable
+	From, To int64    // the bytes of a Write, a Reserve or a ReadBack, or the least that Sync makes durable
 }
 
 // Hook stands in for an operation, which it performs by calling do.

@@ -136,10 +136,14 @@ func newDraft(at file.Place, h header, write func(*draft) error) (*draft, error)
 }
 
 func (d *draft) unmap() (err error) {
-	if d.view != nil {
-		err, d.view = d.view.mapping.Close(), nil
+	v := d.view
+	if d.view = nil; v == nil {
+		return nil
 	}
-	return err
+	if v.ahead != nil {
+		err = v.ahead.Close()
+	}
+	return errors.Join(err, v.mapping.Close())
 }
 
 func (d *draft) discard() error { return errors.Join(d.unmap(), d.file.Close()) }

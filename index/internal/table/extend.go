@@ -42,7 +42,7 @@ func (d *draft) makeRoom(end uint64, opts Options) error {
 		return err
 	}
 	// Given blocks that are not reserved, ext4 would flush the whole file during the rename.
-	if err := d.file.Reserve(d.view.span(d.totals.end, end)); err != nil {
+	if err := d.file.Reserve(int64(d.log.Offset()), int64(d.view.logOffset+end)); err != nil {
 		return err
 	}
 	if len(d.view.log.Bytes) > 0 && end <= uint64(len(d.view.log.Bytes)) {

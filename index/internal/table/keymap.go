@@ -175,7 +175,7 @@ func (c keyMap) replay(ctx context.Context, t *totals, floor, limit uint64) erro
 			g.add(c.hasher.Sum(shape.Key(b)), t.end)
 			t.end += uint64(shape.Size)
 		}
-		if err := c.apply(t, &g); err != nil {
+		if _, err := c.apply(t, &g); err != nil {
 			return err
 		}
 	}
@@ -208,8 +208,9 @@ func (g *group) take(slots probe.Slots) (hashes, offsets []uint64) {
 	return hashes, offsets
 }
 
-// apply takes a group of sound puts and deletes, and updates the slots and the counts in t.
-func (c *keyMap) apply(t *totals, g *group) error {
+// apply takes a group of sound puts and deletes, and updates the slots and the counts in t. It
+// returns the most steps that a search took.
+func (c *keyMap) apply(t *totals, g *group) (steps uint64, err error) {
 	var m match
 	hashes, offsets := g.take(c.slots)
 	var older [quick.GroupSize]uint64 // the records whose keys find will compare
@@ -220,13 +221,14 @@ func (c *keyMap) apply(t *totals, g *group) error {
 	for i, offset := range offsets {
 		b, shape := c.log.At(offset, false)
 		if err := c.find(&m, shape.Key(b), hashes[i]); err != nil {
-			return err
+			return 0, err
 		}
 		if err := c.update(t, &m, shape.Op, offset, uint64(shape.Size)); err != nil {
-			return err
+			return 0, err
 		}
+		steps = max(steps, m.cursor.Steps)
 	}
-	return nil
+	return steps, nil
 }
 
 // next returns the put or delete at t.end, first stepping into a batch if one

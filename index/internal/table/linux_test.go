@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"path/filepath"
 	"runtime"
 	"strings"
 	"syscall"
@@ -167,4 +168,22 @@ func TestProvedSlotsAreWrittenAgain(t *testing.T) {
 		t.Errorf("recovery wrote %d bytes", n)
 	}
 	abandon(t, table)
+}
+
+// A mapping that is left would keep the file's blocks until the process ends.
+func TestAbandonedJobLeavesNoMapping(t *testing.T) {
+	table, path := newTable(t, &Options{Access: mapped.Random})
+	PutAll(t, table, Numbered(10))
+	defer intercept.Set(func(c intercept.Call, do func() error) error {
+		if c.Op == intercept.Rename {
+			return ErrInjected
+		}
+		return do()
+	})()
+	WantErr(t, table.Compact(t.Context()), ErrInjected)
+	for line := range strings.Lines(string(ReadFile(t, "/proc/self/maps"))) {
+		if strings.Contains(line, filepath.Dir(path)) && strings.Contains(line, "(deleted)") {
+			t.Errorf("left: %s", line)
+		}
+	}
 }

@@ -69,6 +69,9 @@ func (d *draft) sweep(end uint64) error {
 		if err := d.syncSlots(from, to, func(uint64) error { return d.report(0) }); err != nil {
 			return err
 		}
+		if err := d.view.mapping.Sync(int64(from), int64(to)); err != nil { // the last piece
+			return err
+		}
 	}
 	d.totals.end = end
 	return nil
@@ -84,7 +87,12 @@ func (d *draft) applyWindow(window, end uint64) error {
 	apply := func(upTo uint64) error {
 		work := (upTo - reported) / (2 * d.windows)
 		reported = upTo
-		return cmp.Or(c.apply(&d.totals, &g), d.report(work))
+		steps, err := c.apply(&d.totals, &g)
+		// Once the live records are in, it is too late to start again, and a write will do that.
+		if end == d.header.Synced && d.header.crowded(steps) {
+			return errCrowded
+		}
+		return cmp.Or(err, d.report(work))
 	}
 	err := scan.walk(d.totals.end, end, func(offset uint64, b []byte, shape record.Shape) error {
 		if shape.Op == record.Batch {
@@ -94,10 +102,10 @@ func (d *draft) applyWindow(window, end uint64) error {
 			return nil
 		}
 		hash := c.hasher.Sum(shape.Key(b))
-		if in, _ := bits.Mul64(hash, d.windows); in != window { // homes are in the order of hashes
-			return nil
+		if in, _ := bits.Mul64(hash, d.windows); in == window { // homes are in the order of hashes
+			g.add(hash, offset)
 		}
-		if g.add(hash, offset); g.len < quick.GroupSize {
+		if g.len < quick.GroupSize && offset-reported < 1<<20 { // the window may have none for long
 			return nil
 		}
 		return apply(offset)

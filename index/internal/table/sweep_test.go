@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"testing"
 
+	"github.com/hashidx/hashidx/index/internal/format"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/index/internal/probe"
 	"github.com/hashidx/hashidx/internal/intercept"
@@ -73,7 +74,7 @@ func TestSweepHasRoomForKeysThatReplaceOthers(t *testing.T) {
 
 func TestSweepsSyncEachWindowBeforeTheNext(t *testing.T) {
 	const keys, page = 20_000, 4096
-	Override(t, &syncPiece, page)
+	Override(t, &syncPiece, 10*page) // two thirds of a window
 	s, table := startSweeps(t, Numbered(keys))
 	PutAll(t, table, Numbered(keys/4)) // for a second sweep
 
@@ -102,10 +103,50 @@ func TestSweepsSyncEachWindowBeforeTheNext(t *testing.T) {
 	})
 	s.finish()
 	restore()
-	if look(table.writer.view.file, 0, 0); most == 0 || most > int(size/page/2) {
+	if look(table.writer.view.file, 0, 0); most == 0 || most > int(size/page/3) {
 		t.Errorf("%d of %d pages were dirty at once", most, size/page)
 	}
 	Expect(t, table, Numbered(keys))
+}
+
+// Without fallocate, reserving writes zeros.
+func TestSweepsReserveNothingThatIsWritten(t *testing.T) {
+	s, table := startSweeps(t, Numbered(1000))
+	PutAll(t, table, Numbered(100))
+	defer intercept.Set(func(c intercept.Call, do func() error) error {
+		if c.Op == intercept.Reserve {
+			_, err := c.File.WriteAt(make([]byte, c.To-c.From), c.From)
+			return err
+		}
+		return do()
+	})()
+	s.finish()
+	Expect(t, table, Numbered(1000))
+}
+
+func TestSweepOfCrowdedSlotsChangesTheHash(t *testing.T) {
+	Override(t, &windowsFor, func(uint64) uint64 { return 4 })
+	table, _ := newTable(t, &Options{Capacity: 10_000})
+	want := keysInWindow(table.writer.keyMap.hasher.Sum, 1, 2000)
+	PutAll(t, table, want)
+	before := StatsOf(t, table).Family
+	Must(t, table.Resize(t.Context(), len(want)))
+	if Expect(t, table, want); before == format.Universal || StatsOf(t, table).Family != format.Universal {
+		t.Errorf("the family went from %d to %d", before, StatsOf(t, table).Family)
+	}
+}
+
+func TestSweepReportsInAWindowWithoutRecords(t *testing.T) {
+	s, table := startSweeps(t, Numbered(1))
+	for range 64 {
+		Must(t, table.Put([]byte("0"), make([]byte, 256<<10)))
+	}
+	done := &table.writer.job.Load().pace.done
+	for last := done.Load(); s.step(); last = done.Load() {
+		if work := done.Load() - last; work > 256<<10 {
+			t.Fatalf("one step did %d bytes of work", work)
+		}
+	}
 }
 
 func TestAJobThatSweepsForfeitsItsLead(t *testing.T) {
