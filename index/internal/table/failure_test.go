@@ -196,6 +196,36 @@ func TestRecoveryLeavesAFileThatTheDiskLacks(t *testing.T) {
 	})
 }
 
+// The block that the log ends in is all zeros, and so reads back right though its write
+// failed. The second recovery finds the file cut to the end of the log.
+func TestRecoveryTriesALastBlockOfZeros(t *testing.T) {
+	for kills := 1; kills <= 2; kills++ {
+		path, want := TempPath(t), Pairs{"zeros": string(make([]byte, 10_000))}
+		table, err := create(path, nil)
+		Must(t, err)
+		PutAll(t, table, want)
+		salt, end := table.writer.header.Salt, int64(table.writer.view.logOffset+table.writer.totals.end)
+		if abandon(t, table); kills == 2 {
+			table, err = open(path, nil)
+			Must(t, err)
+			abandon(t, table)
+		}
+		restore := intercept.Set(func(c intercept.Call, do func() error) error {
+			if c.Op == intercept.ReadBack && c.From == end {
+				return intercept.ErrNotStored
+			}
+			return do()
+		})
+		table, err = open(path, nil)
+		restore()
+		Must(t, err)
+		if Expect(t, table, want); table.writer.header.Salt == salt {
+			t.Errorf("after %d kills the table stayed in its file", kills)
+		}
+		Must(t, table.Close())
+	}
+}
+
 func TestAbandonedDraftIsRemoved(t *testing.T) {
 	table, path := newTable(t, nil)
 	PutAll(t, table, Numbered(3))

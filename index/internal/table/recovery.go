@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"time"
 
 	"github.com/hashidx/hashidx/index/internal/errs"
@@ -111,7 +112,7 @@ func (w *writer) clearTail() (stored bool, err error) {
 		}
 		tail = tail[n:]
 	}
-	if stored, err = w.tryLastBlock(); !stored {
+	if stored, err = w.tryLastBlock(); !stored || err != nil {
 		return false, err
 	}
 	// Even if all was zeros: a recovery before this one may have been killed here.
@@ -122,11 +123,27 @@ func (w *writer) clearTail() (stored bool, err error) {
 // all zeros, it reads back the same whether or not its write failed.
 func (w *writer) tryLastBlock() (stored bool, err error) {
 	const smallestBlock = 512
-	log, end := w.keyMap.log.Bytes, w.totals.end
-	if end == w.header.Synced || end == w.room || !format.AllZero(log[end&^(smallestBlock-1):end]) {
+	v, end := w.view, w.totals.end
+	if end == w.header.Synced || !format.AllZero(v.log.Bytes[end&^(smallestBlock-1):end]) {
 		return true, nil
 	}
-	log[end] = 0xFF // to a replay, a write that was cut off
-	defer func() { log[end] = 0 }()
-	return w.view.stored(end, end+1)
+	m, at := v.mapping, int64(v.logOffset+end)
+	if end == w.room { // as an earlier recovery leaves it
+		if at%int64(os.Getpagesize()) == 0 {
+			return true, nil // the next record starts a block
+		}
+		if err := v.file.Reserve(at, at+1); err != nil {
+			return false, err
+		}
+		if m, err = v.file.Map(at + 1); err != nil {
+			return false, err
+		}
+		defer func() { err = errors.Join(err, m.Close()) }()
+	}
+	m.Bytes()[at] = 0xFF // to a replay, a write that was cut off
+	defer func() { m.Bytes()[at] = 0 }()
+	if stored, err = m.Stored(at, at+1); errors.Is(err, errors.ErrUnsupported) {
+		return true, nil
+	}
+	return stored, err
 }
