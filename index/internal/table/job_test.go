@@ -1,8 +1,10 @@
 package table
 
 import (
+	"bytes"
 	"context"
 	"errors"
+	"io"
 	"maps"
 	"runtime"
 	"strconv"
@@ -72,6 +74,34 @@ func TestNoSyncHoldsTheWritersLock(t *testing.T) {
 	}
 	if syncs != 3 {
 		t.Errorf("the job made %d syncs", syncs)
+	}
+}
+
+// From the rename on, a power cut may leave the new file.
+func TestDraftHasSyncedWhatAnySyncCovered(t *testing.T) {
+	SkipSyncs(t)
+	for steps, over := 0, false; !over; steps++ {
+		s, table, _ := startGrowth(t)
+		var durable []byte // of the new file
+		var returned bool
+		old := table.writer.header.Salt
+		restore := intercept.Set(func(c intercept.Call, do func() error) error {
+			if c.Op == intercept.Sync {
+				if h, err := readHeader(c.File, ""); err == nil && h.Salt != old {
+					durable, _ = io.ReadAll(io.NewSectionReader(c.File, 0, c.To))
+				}
+			}
+			if c.Op == intercept.Rename && returned && !bytes.Contains(durable, []byte("a synced value")) {
+				t.Errorf("a Sync at step %d is not covered", steps)
+			}
+			return do()
+		})
+		s.steps(steps)
+		over = len(s.tasks) == 0
+		Must(t, errors.Join(table.Put([]byte("0"), []byte("a synced value")), table.Sync()))
+		returned = true
+		s.finish()
+		restore()
 	}
 }
 
