@@ -12,6 +12,7 @@ import (
 	"math"
 	"os"
 	"sync/atomic"
+	"syscall"
 
 	"github.com/hashidx/hashidx/internal/intercept"
 )
@@ -122,6 +123,9 @@ func (f *File) Reserve(from, to int64) error {
 	})
 }
 
+// NoSpace reports whether an error says that the disk or a quota is full, as Unix does.
+func NoSpace(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }
+
 // Truncate sets the length of the file.
 func (f *File) Truncate(size int64) error {
 	return f.do(intercept.Truncate, func() error { return f.os.Truncate(size) })
@@ -130,8 +134,25 @@ func (f *File) Truncate(size int64) error {
 // Sync makes the contents and length of the file durable. Outside Linux that may
 // leave out what was written through a mapping; see [Mapping.Flush].
 //
-// After a failure, a later sync may succeed without the bytes; see [Mapping.Stored].
+// After a failure, a later sync may succeed without the bytes; see [File.Stored].
 func (f *File) Sync() error { return f.doRange(intercept.Sync, 0, math.MaxInt64, f.os.Sync) }
+
+// Stored writes out the bytes that the file has at an offset, of which cached is a
+// mapping or a copy, and reports whether the disk then has them. After a failed sync,
+// by any process, Linux goes on serving bytes that it will never write.
+//
+// It returns [errors.ErrUnsupported] where the disk cannot be read past the cache.
+// The file must not be read or written meanwhile, except through mappings.
+func (f *File) Stored(cached []byte, off int64) (bool, error) {
+	if len(cached) == 0 {
+		return true, nil
+	}
+	err := f.doRange(intercept.ReadBack, off, off+int64(len(cached)), func() error { return readBack(f.os, cached, off) })
+	if errors.Is(err, intercept.ErrNotStored) {
+		return false, nil
+	}
+	return err == nil, err
+}
 
 // StartSync asks the system to start writing a range to disk, so that a later
 // sync has less to wait for. It is a hint, and promises nothing.

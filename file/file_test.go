@@ -150,7 +150,7 @@ func TestStored(t *testing.T) {
 	check(t, err, nil)
 	m.Bytes()[size-1] = 'y'
 	check(t, m.Flush(), nil)
-	if stored, err := m.Stored(1, size); !stored && !errors.Is(err, errors.ErrUnsupported) {
+	if stored, err := f.Stored(m.Bytes()[1:size], 1); !stored && !errors.Is(err, errors.ErrUnsupported) {
 		t.Errorf("Stored = false, %v", err)
 	}
 	last := []byte{0}

@@ -103,24 +103,6 @@ func (m *Mapping) Flush() error {
 	return m.file.wrap("flush", flushMapped(m.data))
 }
 
-// Stored writes out the bytes from one offset to another, which must be inside the
-// file, and reports whether the disk then has them. After a failed sync, by any
-// process, Linux goes on serving bytes that it will never write.
-//
-// It returns [errors.ErrUnsupported] where the disk cannot be read past the cache.
-// The file must not be read or written meanwhile, except through mappings.
-func (m *Mapping) Stored(from, to int64) (bool, error) {
-	from, to = max(from, 0), min(to, int64(len(m.data)))
-	if m.file == nil || from >= to {
-		return true, nil
-	}
-	err := m.file.doRange(intercept.ReadBack, from, to, func() error { return readBack(m.file.os, m.data[:to], from) })
-	if errors.Is(err, intercept.ErrNotStored) {
-		return false, nil
-	}
-	return err == nil, err
-}
-
 // Close unmaps. A second Close does nothing.
 func (m *Mapping) Close() error {
 	if m.data == nil {

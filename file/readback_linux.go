@@ -28,7 +28,7 @@ func readBack(f *os.File, cached []byte, from int64) (err error) {
 			err = resetErr
 		}
 	}()
-	at, end := from&^(directAlign-1), int64(len(cached))
+	at, end := from&^(directAlign-1), from+int64(len(cached))
 	buf, err := mapOrCollect(nil, min((end-at+directAlign-1)&^(directAlign-1), 4<<20), true)
 	if err != nil {
 		return err
@@ -48,7 +48,7 @@ func readBack(f *os.File, cached []byte, from int64) (err error) {
 			return intercept.ErrNotStored // what cannot be written or read is not safe there
 		}
 		start, stop := max(at, from), min(at+int64(n), end)
-		if start < stop && !bytes.Equal(buf[start-at:stop-at], cached[start:stop]) {
+		if start < stop && !bytes.Equal(buf[start-at:stop-at], cached[start-from:stop-from]) {
 			return intercept.ErrNotStored
 		}
 		at += int64(n)

@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 
 	. "github.com/hashidx/hashidx/index/internal/indextest"
@@ -211,10 +212,13 @@ func TestRecoveryTriesALastBlockOfZeros(t *testing.T) {
 			abandon(t, table)
 		}
 		restore := intercept.Set(func(c intercept.Call, do func() error) error {
-			if c.Op == intercept.ReadBack && c.From == end {
+			switch {
+			case c.Op != intercept.ReadBack:
+				return do()
+			case c.From == end:
 				return intercept.ErrNotStored
 			}
-			return do()
+			return nil // on any system
 		})
 		table, err = open(path, nil)
 		restore()
@@ -224,6 +228,26 @@ func TestRecoveryTriesALastBlockOfZeros(t *testing.T) {
 		}
 		Must(t, table.Close())
 	}
+}
+
+func TestRecoveryNeedsNoNewBlock(t *testing.T) {
+	path, want := TempPath(t), Pairs{"zeros": string(make([]byte, 10_000))}
+	table, err := create(path, nil)
+	Must(t, err)
+	PutAll(t, table, want)
+	end := int64(table.writer.view.logOffset + table.writer.totals.end)
+	abandon(t, table)
+	Must(t, os.Truncate(path, end))
+	defer intercept.Set(func(c intercept.Call, do func() error) error {
+		if (c.Op == intercept.Write || c.Op == intercept.Reserve) && c.To > end {
+			return syscall.ENOSPC
+		}
+		return do()
+	})()
+	table, err = open(path, nil)
+	Must(t, err)
+	Expect(t, table, want)
+	Must(t, table.Close())
 }
 
 func TestAbandonedDraftIsRemoved(t *testing.T) {

@@ -5,9 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"time"
 
+	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/errs"
 	"github.com/hashidx/hashidx/index/internal/format"
 )
@@ -82,7 +82,7 @@ func (w *writer) awaitTidy() {
 // stored reports whether a sync can be believed for a range of the log. It cannot
 // if an earlier one failed, of which its writer may have had no time to leave word.
 func (v *view) stored(from, to uint64) (bool, error) {
-	ok, err := v.mapping.Stored(v.span(from, to))
+	ok, err := v.file.Stored(v.log.Bytes[min(from, to):to], int64(v.logOffset+from))
 	if errors.Is(err, errors.ErrUnsupported) {
 		v.redirty(v.span(from, to))
 		return true, nil
@@ -127,23 +127,20 @@ func (w *writer) tryLastBlock() (stored bool, err error) {
 	if end == w.header.Synced || !format.AllZero(v.log.Bytes[end&^(smallestBlock-1):end]) {
 		return true, nil
 	}
-	m, at := v.mapping, int64(v.logOffset+end)
-	if end == w.room { // as an earlier recovery leaves it
-		if at%int64(os.Getpagesize()) == 0 {
-			return true, nil // the next record starts a block
-		}
-		if err := v.file.Reserve(at, at+1); err != nil {
-			return false, err
-		}
-		if m, err = v.file.Map(at + 1); err != nil {
-			return false, err
-		}
-		defer func() { err = errors.Join(err, m.Close()) }()
+	at := int64(v.logOffset + end)
+	if stored, err = v.file.Stored(v.log.Bytes[end-1:end], at-1); errors.Is(err, errors.ErrUnsupported) {
+		return true, nil // there is no way to try
+	} else if !stored {
+		return false, err
 	}
-	m.Bytes()[at] = 0xFF // to a replay, a write that was cut off
-	defer func() { m.Bytes()[at] = 0 }()
-	if stored, err = m.Stored(at, at+1); errors.Is(err, errors.ErrUnsupported) {
-		return true, nil
+	// Not through the mapping: an earlier recovery may have cut the file here.
+	mark := []byte{0xFF} // to a replay, a write that was cut off
+	if _, err := v.file.WriteAt(mark, at); file.NoSpace(err) {
+		return true, nil // so the next record starts a block
+	} else if err != nil {
+		return false, err
 	}
-	return stored, err
+	stored, err = v.file.Stored(mark, at)
+	_, clearErr := v.file.WriteAt([]byte{0}, at)
+	return stored, errors.Join(err, clearErr)
 }
