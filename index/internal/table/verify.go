@@ -169,28 +169,25 @@ func (c *verifier) scanSlots() (occupied uint64, sound bool) {
 	return occupied, sound
 }
 
-func (c *verifier) checkKeys(ctx context.Context) (err error) {
+func (c *verifier) checkKeys(ctx context.Context) error {
 	s := snapshot{end: c.totals.end}
 	if err := s.collect(c.mirror, c.totals.keys); err != nil {
 		return err
 	}
-	var group [quick.GroupSize]uint64
+	var g group
 	for left, next := s.offsets.Len(), s.offsets.Ascending(); left > 0; left -= min(left, quick.GroupSize) {
-		offsets := group[:min(left, quick.GroupSize)]
-		for i := range offsets {
-			offsets[i], _ = next()
-		}
 		if err := ctx.Err(); err != nil || c.found.Full() {
 			return err
 		}
-		var hashes, homes [quick.GroupSize]uint64
-		for i, offset := range offsets {
-			if hashes[i], err = c.file.rehash(offset); err != nil {
+		for range min(left, quick.GroupSize) {
+			offset, _ := next()
+			hash, err := c.file.rehash(offset)
+			if err != nil {
 				return err
 			}
-			homes[i] = 8 * c.file.slots.Home(hashes[i])
+			g.add(hash, offset)
 		}
-		cpu.Prefetch(cpu.Bytes(c.file.slots), homes[:len(offsets)])
+		hashes, offsets := g.take(c.file.slots)
 		for i, offset := range offsets {
 			if err := c.checkKey(ctx, offset, hashes[i]); errors.Is(err, errs.ErrCorrupt) {
 				c.found.Add(err)
