@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"testing"
 
+	"github.com/hashidx/hashidx/index/internal/errs"
 	"github.com/hashidx/hashidx/index/internal/format"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/index/internal/probe"
@@ -146,6 +147,38 @@ func TestSweepReportsInAWindowWithoutRecords(t *testing.T) {
 		if work := done.Load() - last; work > 256<<10 {
 			t.Fatalf("one step did %d bytes of work", work)
 		}
+	}
+}
+
+// A damaged key would get a slot away from its home, and never be found.
+func TestSweepChecksWhatItReadsBack(t *testing.T) {
+	Override(t, &windowsFor, func(uint64) uint64 { return 4 })
+	table, _ := newTable(t, nil)
+	want := Pairs{"the key": "its value"}
+	PutAll(t, table, want)
+	restore := intercept.Set(func(c intercept.Call, do func() error) error {
+		if err := do(); err != nil || c.Op != intercept.Write || c.From != int64(table.writer.view.logOffset) {
+			return err
+		}
+		_, err := c.File.WriteAt([]byte("?"), c.To-int64(len("yits value")))
+		return err
+	})
+	err := table.Compact(t.Context())
+	restore()
+	WantErr(t, err, errs.ErrCorrupt)
+	Expect(t, table, want)
+}
+
+func TestWritesAreSlowedForASweep(t *testing.T) {
+	s, table := startSweeps(t, Numbered(20_000))
+	PutAll(t, table, Numbered(100))
+	p := &table.writer.job.Load().pace
+	for p.forfeited.Load() == 0 && s.step() {
+		continue
+	}
+	Must(t, table.Put([]byte("0"), make([]byte, headStart+1000)))
+	if s.finish(); s.slept == 0 {
+		t.Error("the write lived on the job's lead")
 	}
 }
 
