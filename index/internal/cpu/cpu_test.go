@@ -23,7 +23,7 @@ func TestWordsAreLittleEndian(t *testing.T) {
 	words := make([]Word, 2)
 	words[1].Store(0x01FF)
 	words[1].Bump()
-	words[1].Touch()
+	Touch(&Bytes(words)[8])
 	if b := Bytes(words); !bytes.Equal(b[8:], []byte{0, 2, 0, 0, 0, 0, 0, 0}) || Words(b)[1].Load() != 0x200 {
 		t.Errorf("got % x", b)
 	}

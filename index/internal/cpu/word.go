@@ -42,8 +42,9 @@ func (w *Word) Store(x uint64) {
 // Bump adds one. Only one goroutine may write the word.
 func (w *Word) Bump() { w.Store(w.Load() + 1) }
 
-// Touch writes the word without changing it, whoever else is writing.
-func (w *Word) Touch() { w.v.Add(0) }
+// Touch writes to a mapped page without changing it, whoever else is writing. It takes the
+// page's first byte. The word there is mapped even if the file, and so the slice, ends sooner.
+func Touch(page *byte) { (*Word)(unsafe.Pointer(page)).v.Add(0) }
 
 func little(x uint64) uint64 {
 	if bigEndian {

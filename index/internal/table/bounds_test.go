@@ -1,14 +1,17 @@
 package table
 
 import (
+	"errors"
 	"os"
 	"strings"
 	"testing"
 
 	. "github.com/hashidx/hashidx/index/internal/indextest"
+	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/probe"
 	"github.com/hashidx/hashidx/index/internal/quick"
 	"github.com/hashidx/hashidx/index/internal/record"
+	"github.com/hashidx/hashidx/internal/intercept"
 )
 
 const boundsKey = "the key"
@@ -65,6 +68,52 @@ func TestRecordEndsWithTheFile(t *testing.T) {
 		t.Fatalf("the file has %d bytes", size)
 	}
 	expectFile(t, path, want)
+}
+
+// On Windows and with 32-bit addresses a mapping ends with its file, however few bytes of
+// a page that leaves. Elsewhere it goes on, and hides a slice that is too long.
+func TestLogEndsAnywhereNearAPage(t *testing.T) {
+	SkipSyncs(t)
+	page, failSync := int64(os.Getpagesize()), false
+	defer intercept.Set(func(c intercept.Call, do func() error) error {
+		switch {
+		case c.Op == intercept.ReadBack:
+			return errors.ErrUnsupported // so that recovery writes to each page
+		case c.Op == intercept.Sync && c.From >= slotsOffset && failSync:
+			return ErrInjected
+		}
+		return do()
+	})()
+	for past := int64(-9); past <= 9; past++ {
+		path, want := buildFile(t, nil, nil), Pairs{}
+		var end int64
+		data := killedAfter(t, path, func(table *Table) {
+			logOffset := int64(table.writer.view.logOffset)
+			end = (logOffset/page+3)*page + past
+			filler := int(end-logOffset) - record.Size(len(boundsKey), 1)
+			want[""] = strings.Repeat("f", 2*filler-record.Size(0, filler))
+			want[boundsKey] = "v"
+			PutAll(t, table, want)
+			if _, got := table.writer.view.span(0, table.writer.totals.end); got != end {
+				t.Fatalf("the log ends at %d, want %d", got, end)
+			}
+		})
+		expectRecovered(t, data[:end], want)
+
+		expectFile(t, WriteFile(t, path, data[:end]), want)
+		saved := TempPath(t)
+		_, err := salvage(t.Context(), path, saved)
+		Must(t, err)
+		expectFile(t, saved, want)
+
+		table, err := open(path, &Options{Access: mapped.Random})
+		Must(t, err)
+		Expect(t, table, want)
+		failSync = true
+		WantErr(t, table.Close(), ErrInjected)
+		failSync = false
+		expectFile(t, path, want)
+	}
 }
 
 func TestQuickKeys(t *testing.T) {

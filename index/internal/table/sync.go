@@ -87,6 +87,6 @@ func (v *view) syncLog(from, to uint64) error {
 func (v *view) redirty(from, to int64) {
 	page := int64(os.Getpagesize())
 	for at := from; at < to; at += page - at%page {
-		cpu.Words(v.Data[at-at%page:][:8])[0].Touch()
+		cpu.Touch(&v.Data[at-at%page])
 	}
 }
