@@ -37,7 +37,7 @@ func NewBuilder(path string, opts *BuildOptions) (*Builder, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := table.CheckNoWriter(file.At(path)); err != nil {
+	if err := table.CheckPublishable(file.At(path)); err != nil {
 		return nil, err // early, before the caller has read all its input
 	}
 	p := format.NewPreamble(format.Kind(slices.Index(kinds, o.Kind)), familyOf(o.Hash), o.Seed)

@@ -70,7 +70,8 @@ func TestTableMountedOnItsOwn(t *testing.T) {
 		must(t, fill(path, 0, 256))
 	}
 	wantErr(t, fill(path, 256, 257), unix.EBUSY, "mount its directory")
-	wantErr(t, build(t, path, 1), unix.EBUSY, "mount its directory")
+	_, err = index.NewBuilder(path, nil) // before any input has been read
+	wantErr(t, err, unix.EBUSY, "mount its directory")
 	expectFile(t, source, 256)
 	expectOnly(t, path)
 }

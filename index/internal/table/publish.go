@@ -45,7 +45,7 @@ func takePath(f *file.File, tries int) error {
 		// A symlink to nothing has come, or this file system has only the plain rename.
 	case errors.Is(err, errs.ErrNotIndex), errors.Is(err, errs.ErrKind):
 	case errors.Is(err, errs.ErrCorrupt), errors.Is(err, errs.ErrVersion), errors.Is(err, fs.ErrPermission):
-		if err := CheckNoWriter(f.Place()); err != nil {
+		if err := checkNoWriter(f.Place()); err != nil {
 			return err
 		}
 	default:
@@ -69,8 +69,21 @@ func warnReaders(f *file.File) error {
 	return errors.Join(v.Guarded(func() error { boardOf(v.Data).warnOfMove(); return nil }), m.Close())
 }
 
-// CheckNoWriter returns ErrLocked if a writer is seen to have a file.
-func CheckNoWriter(at file.Place) error {
+// CheckPublishable returns the error that would await a file written for a place, as far
+// as that can be told beforehand.
+func CheckPublishable(at file.Place) error {
+	if err := checkNoWriter(at); err != nil {
+		return err
+	}
+	trial, err := at.CreateTemp()
+	if err != nil {
+		return err
+	}
+	return trial.Close()
+}
+
+// checkNoWriter returns ErrLocked if a writer is seen to have a file.
+func checkNoWriter(at file.Place) error {
 	f, err := at.Open()
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) {
 		return nil
