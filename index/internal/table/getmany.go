@@ -17,6 +17,7 @@ type many struct {
 	done   int // how many are answered
 	hashes [quick.RingSize]uint64
 	slots  [quick.RingSize]probe.Slot
+	logEnd uint64
 	long   bool // records take more than the two lines that fetchRecords asks for
 }
 
@@ -25,7 +26,7 @@ type many struct {
 func (t *reader) getMany(keys [][]byte, fn func(int, []byte) error) error {
 	m := many{reader: t, keys: keys}
 	return t.use(func(v *view) error {
-		first := m.done // a whole number of groups
+		first := m.groupStart()
 		m.view = v
 		for base := first; m.done < len(keys); base += quick.GroupSize {
 			m.fetchSlots(base)
@@ -46,6 +47,9 @@ func (t *reader) getMany(keys [][]byte, fn func(int, []byte) error) error {
 		return nil
 	})
 }
+
+// groupStart returns the first key of the group that is being answered.
+func (m *many) groupStart() int { return m.done - m.done%quick.GroupSize }
 
 func (m *many) fetchSlots(base int) {
 	v := m.view
@@ -69,7 +73,7 @@ func (m *many) fetchRecords(base int) {
 	logEnd, count := v.extent()
 	mean := logEnd / max(count, 1)
 	reach := min(mean|31+4, cacheLine)
-	m.long = mean > cacheLine
+	m.long, m.logEnd = mean > cacheLine, min(logEnd, uint64(len(v.log.Bytes)))
 	var lines [2 * quick.GroupSize]uint64
 	n := 0
 	for i, end := quick.Group(base, len(m.keys)); i < end; i++ {
@@ -80,16 +84,16 @@ func (m *many) fetchRecords(base int) {
 		m.slots[i%quick.RingSize], lines[n], lines[n+1] = slot, slot.Offset(), slot.Offset()+reach
 		n += 2
 	}
-	cpu.Prefetch(v.log.Bytes[:min(logEnd, uint64(len(v.log.Bytes)))], lines[:n])
+	cpu.Prefetch(v.log.Bytes[:m.logEnd], lines[:n])
 	for i := 0; v.ahead != nil && i < n; i += 2 {
 		v.willRead(v.logOffset+lines[i], min(mean+1, farthestReach))
 	}
 }
 
-// answer takes the next group. Long records go to fn a few at a time, so that its
+// answer takes the rest of a group. Long records go to fn a few at a time, so that its
 // work overlaps the fetching of the rest.
 func (m *many) answer(fn func(int, []byte) error) (err error) {
-	v, end, step := m.view, min(m.done+quick.GroupSize, len(m.keys)), quick.GroupSize
+	v, end, step := m.view, min(m.groupStart()+quick.GroupSize, len(m.keys)), quick.GroupSize
 	if m.long {
 		step = 2
 	}
@@ -97,7 +101,7 @@ func (m *many) answer(fn func(int, []byte) error) (err error) {
 	for m.done < end {
 		first, keys := uint(m.done), m.keys[m.done:min(m.done+step, end)]
 		for i := first + quick.RecordLead; m.long && i < min(first+quick.RecordLead+uint(step), uint(len(m.keys))); i++ {
-			v.fetchRest(m.slots[i%quick.RingSize])
+			m.fetchRest(m.slots[i%quick.RingSize])
 		}
 		values := buf[:len(keys)]
 		for i, key := range keys {
@@ -124,9 +128,9 @@ func (m *many) answer(fn func(int, []byte) error) (err error) {
 }
 
 // fetchRest asks for the whole of a record whose lengths have arrived.
-func (c *keyMap) fetchRest(slot probe.Slot) {
-	if at := slot.Offset(); slot != probe.Empty && at+8 <= uint64(len(c.log.Bytes)) {
-		tag, valueLen, _ := varint.Short(binary.LittleEndian.Uint32(c.log.Bytes[at+4:]))
-		cpu.PrefetchRange(c.log.Bytes, at+2*cacheLine, max(min(tag>>2+valueLen+32, farthestReach), 2*cacheLine)-2*cacheLine)
+func (m *many) fetchRest(slot probe.Slot) {
+	if at := slot.Offset(); slot != probe.Empty && at+8 <= m.logEnd {
+		tag, valueLen, _ := varint.Short(binary.LittleEndian.Uint32(m.log.Bytes[at+4:]))
+		cpu.PrefetchRange(m.log.Bytes, at+2*cacheLine, max(min(tag>>2+valueLen+32, farthestReach), 2*cacheLine)-2*cacheLine)
 	}
 }

@@ -98,8 +98,11 @@ func (c *keyMap) quickValue(dst, key []byte, slot probe.Slot) []byte {
 	start := (*[8]byte)(unsafe.Add(cpu.Start(c.log.Bytes), offset))
 	tag, valueLen, at := uint64(start[4]), uint64(start[5]), record.MinSize
 	if tag|valueLen >= 0x80 || len(key) < 4 {
+		if len(key) < 4 { // the record, and the file, may end before the next load does
+			return c.quickUncommon(dst, key, offset)
+		}
 		tag, valueLen, at = varint.Short(binary.LittleEndian.Uint32(start[4:]))
-		if at += 4; len(key) < 4 || tag>>2+valueLen >= record.Long {
+		if at += 4; tag>>2+valueLen >= record.Long {
 			return c.quickUncommon(dst, key, offset)
 		}
 	}
