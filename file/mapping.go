@@ -23,7 +23,7 @@ func (f *File) Map(size int64) (*Mapping, error) { return f.mapUpTo(size, size) 
 // MapGrowing is like Map, but where the system allows, it maps far beyond size,
 // so that the file can grow for a long time before it is mapped again.
 func (f *File) MapGrowing(size int64) (*Mapping, error) {
-	if !mapsPastEnd || math.MaxInt == math.MaxInt32 {
+	if !mapsPastEnd || math.MaxInt == math.MaxInt32 || intercept.ExactMappings.Load() {
 		return f.Map(size)
 	}
 	if _, limited := addressLimit(); limited { // leave the addresses to the heap

@@ -59,3 +59,7 @@ func Do(c Call, do func() error) error {
 	}
 	return do()
 }
+
+// ExactMappings makes every mapping end with its file, as it does on Windows and with
+// 32-bit addresses.
+var ExactMappings atomic.Bool

@@ -70,10 +70,10 @@ func TestRecordEndsWithTheFile(t *testing.T) {
 	expectFile(t, path, want)
 }
 
-// On Windows and with 32-bit addresses a mapping ends with its file, however few bytes of
-// a page that leaves. Elsewhere it goes on, and hides a slice that is too long.
+// A mapping may end with its file, however few bytes of a page that leaves.
 func TestLogEndsAnywhereNearAPage(t *testing.T) {
 	SkipSyncs(t)
+	mapExactly(t)
 	page, failSync := int64(os.Getpagesize()), false
 	defer intercept.Set(func(c intercept.Call, do func() error) error {
 		switch {

@@ -135,15 +135,12 @@ func newDraft(at file.Place, h header, write func(*draft) error) (*draft, error)
 	return newDraft(at, newHeader(format.Universal, 0, h.Capacity, h.AutoGrow), write)
 }
 
-func (d *draft) unmap() (err error) {
+func (d *draft) unmap() error {
 	v := d.view
 	if d.view = nil; v == nil {
 		return nil
 	}
-	if v.ahead != nil {
-		err = v.ahead.Close()
-	}
-	return errors.Join(err, v.mapping.Close())
+	return v.unmap()
 }
 
 func (d *draft) discard() error { return errors.Join(d.unmap(), d.file.Close()) }

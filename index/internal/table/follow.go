@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 
@@ -96,6 +97,10 @@ func (v *view) choose() (err error) {
 		v.live = true
 		return nil
 	default:
+		// The writer may have outgrown the mapping just before it died.
+		if size, err := v.file.Size(); err != nil || size > int64(len(v.Data)) {
+			return cmp.Or(err, errChanging)
+		}
 		defer v.readAhead()()
 		c, memory, err := v.mirror(uint64(len(v.slots)))
 		if err != nil {

@@ -13,6 +13,7 @@ import (
 	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/record"
 	"github.com/hashidx/hashidx/index/internal/report"
+	"github.com/hashidx/hashidx/internal/intercept"
 )
 
 // opening turns one of the ways to open a Table into a function that returns it.
@@ -82,6 +83,12 @@ func abandon(t Fataler, table *Table) {
 
 // seedTables makes the seeds and salts of new tables repeatable.
 func seedTables(t testing.TB) { Override(t, &Random, rand.New(rand.NewPCG(1, 0)).Uint64) }
+
+// mapExactly takes away the addresses past the end of a file, which hide many faults.
+func mapExactly(t testing.TB) {
+	intercept.ExactMappings.Store(true)
+	t.Cleanup(func() { intercept.ExactMappings.Store(false) })
+}
 
 // locates reports whether err names a range that holds offset.
 func locates(err error, offset int64) bool {

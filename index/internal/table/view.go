@@ -50,6 +50,17 @@ func mapFile(f *file.File, h header, opts Options) (*view, error) {
 		}
 		return nil, errs.CutShort(f.Name(), region, uint64(size), want)
 	}
+	v, err := mapLength(f, h, size, opts)
+	if err != nil {
+		// Not every system can map what a writer has just cut off.
+		if now, sizeErr := f.Size(); sizeErr == nil && now < size {
+			return mapFile(f, h, opts)
+		}
+	}
+	return v, err
+}
+
+func mapLength(f *file.File, h header, size int64, opts Options) (*view, error) {
 	m, err := f.MapGrowing(size)
 	if err != nil {
 		return nil, err
@@ -92,6 +103,14 @@ func (v *view) free() error {
 		}
 	}
 	return errors.Join(err, v.mapping.Revoke())
+}
+
+// unmap is free for a view that no lookup has seen, and gives the addresses back at once.
+func (v *view) unmap() (err error) {
+	if v.ahead != nil {
+		err = v.ahead.Close()
+	}
+	return errors.Join(err, v.mapping.Close())
 }
 
 func (v *view) retire() error { return v.Pins.Retire(v.free) }
