@@ -274,3 +274,24 @@ func TestNoFailureLetsABackupReplaceALiveTable(t *testing.T) {
 		}
 	})
 }
+
+// Windows closes the old file for the rename, and must open it again if that fails.
+func TestCloseReportsAFileThatWasLost(t *testing.T) {
+	path := TempPath(t)
+	table, err := create(path, nil)
+	Must(t, err)
+	PutAll(t, table, Numbered(3))
+	renamed := false
+	restore := intercept.Set(func(c intercept.Call, do func() error) error {
+		if renamed = renamed || c.Op == intercept.Rename; renamed {
+			return ErrInjected
+		}
+		return do()
+	})
+	WantErr(t, table.Compact(t.Context()), ErrInjected)
+	WantErr(t, table.Sync(), ErrInjected)
+	WantErr(t, table.Close(), ErrInjected)
+	restore()
+	Must(t, table.Close())
+	expectFile(t, path, Numbered(3))
+}

@@ -48,12 +48,9 @@ func (t *reader) GetMany(keys [][]byte, fn func(i int, value []byte) error) erro
 	return nil
 }
 
-// hold keeps the records of a snapshot readable until release: by a pin, or a copy.
+// hold keeps the records of a snapshot readable until release: by its pin, or a copy instead.
 func (s *snapshot) hold() error {
 	if file.ReplacesOpenFiles {
-		if s.pin = s.view.TryPin(); s.pin == nil {
-			return errStale
-		}
 		return nil
 	}
 	memory, err := file.Memory(int64(s.end) + 1)
@@ -62,10 +59,12 @@ func (s *snapshot) hold() error {
 	}
 	s.copied = memory
 	if err := s.view.Guarded(func() error { copy(memory.Bytes(), s.keyMap.log.Bytes[:s.end]); return nil }); err != nil {
-		s.release()
 		return err
 	}
 	s.keyMap.log.Bytes = memory.Bytes()
+	s.longer.close()
+	s.view.Pins.Release(s.pin)
+	s.pin = nil
 	return nil
 }
 
@@ -105,7 +104,8 @@ func (w *writer) rename(f *file.File) error {
 	}
 	if resumeErr := w.resume(f.Place(), epoch); resumeErr != nil {
 		w.reader.current.Store(nil) // there is nothing left to read from
-		return errors.Join(err, resumeErr, errs.ErrClosed)
+		w.lost = errors.Join(err, resumeErr, errs.ErrClosed)
+		return w.lost
 	}
 	return err
 }

@@ -18,6 +18,7 @@ type snapshot struct {
 	view    *view
 	pin     *pin.Pin      // if the snapshot is what keeps the view mapped
 	copied  *file.Mapping // if it has its own copy of the log instead
+	longer  longerLog
 	keyMap  keyMap
 	end     uint64
 	offsets *offsets.Set
@@ -32,31 +33,41 @@ type snapshot struct {
 
 // snapshot takes a snapshot without holding up the writer.
 func (t *reader) snapshot(ctx context.Context) (s *snapshot, err error) {
-	err = t.use(func(v *view) (err error) {
-		if s, err = t.snapshotOf(ctx, v); err != nil {
-			return err
+	err = t.use(func(v *view) error {
+		// Pinned from the start, since the view may be retired during the scan.
+		if s = (&snapshot{view: v, pin: v.TryPin()}); s.pin == nil {
+			return errStale
 		}
-		return s.hold()
+		err := v.Guarded(func() error { return t.take(ctx, s) })
+		if err == nil {
+			err = s.hold()
+		}
+		if err != nil {
+			s.release()
+		}
+		return err
 	})
 	return s, err
 }
 
-func (t *reader) snapshotOf(ctx context.Context, v *view) (*snapshot, error) {
+// take fills in a snapshot of a pinned view. The caller releases it, even after an error.
+func (t *reader) take(ctx context.Context, s *snapshot) error {
+	v := s.view
+	s.keyMap = v.forScan()
 	epoch := v.board.epoch().Load()
-	s := &snapshot{view: v, keyMap: v.forScan()}
 	from, keys := v.extent()
 	if v.live {
 		from = v.board.applied().Load()
 	}
 	if t.current.Load() != v || v.follows && (v.outdated() || v.outgrown()) {
-		return nil, errStale
+		return errStale
 	}
 	s.end = from
 	err := s.gather(&s.keyMap, keys, func(uint64) error { return ctx.Err() })
 	s.end, s.keys, s.counted = v.settledExtent()
 	switch {
 	case v.board.epoch().Load() != epoch: // the slots may have been rebuilt under the scan
-		return nil, errStale
+		return errStale
 	case err != nil:
 	case s.end != from:
 		err = s.addRecent(from)
@@ -64,9 +75,9 @@ func (t *reader) snapshotOf(ctx context.Context, v *view) (*snapshot, error) {
 		err = s.keyMap.badCount(s.offsets.Len(), s.keys)
 	}
 	if err != nil {
-		return nil, t.confirm(v, err)
+		return t.confirm(v, err)
 	}
-	return s, nil
+	return nil
 }
 
 // gather takes the offsets below s.end from slots that hold about so many keys. It
@@ -105,6 +116,9 @@ func reportNothing(uint64) error { return nil }
 
 // addRecent notes the writes from an offset to the end of the snapshot.
 func (s *snapshot) addRecent(from uint64) error {
+	if _, err := s.longer.keepUp(s.view, &s.keyMap); err != nil {
+		return err
+	}
 	c := s.keyMap
 	var count uint64
 	if err := c.walk(from, s.end, func(uint64, []byte, record.Shape) error { count++; return nil }); err != nil {
@@ -127,6 +141,7 @@ func (s *snapshot) addRecent(from uint64) error {
 }
 
 func (s *snapshot) release() {
+	s.longer.close()
 	if s.copied != nil {
 		_ = s.copied.Close() // as in install
 	}

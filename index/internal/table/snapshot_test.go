@@ -95,3 +95,33 @@ func TestScansTakeTwoBytesAKey(t *testing.T) {
 		}
 	}
 }
+
+// The writer passes the end of the mapping at each step of the scan. One that started
+// again on the newer view would never end.
+func TestScansKeepUpWithAGrowingLog(t *testing.T) {
+	SkipSyncs(t)
+	mapExactly(t)
+	for name, scan := range map[string]func(*Table, context.Context, string) error{
+		"Verify": func(r *Table, ctx context.Context, _ string) error { return r.Verify(ctx) },
+		"Backup": (*Table).Backup,
+	} {
+		for _, follows := range []bool{false, true} {
+			w, path := newTable(t, &Options{Capacity: 4, NoAutoCompact: true})
+			want, backup, r := Numbered(3), TempPath(t), w
+			if PutAll(t, w, want); follows {
+				r = openReader(t, path)
+			}
+			steps := 0
+			err := scan(r, meddler{Background, func() {
+				if steps++; steps > 12 {
+					t.Fatalf("%s keeps starting again", name)
+				}
+				Must(t, w.Put([]byte("0"), make([]byte, w.writer.room-w.writer.totals.end+1)))
+				PutAll(t, w, want)
+			}}, backup)
+			if Must(t, err); name == "Backup" {
+				expectFile(t, backup, want)
+			}
+		}
+	}
+}

@@ -19,8 +19,9 @@ type Stats struct {
 // Stats implements index.Reader.
 func (t *reader) Stats() (stats report.Stats[Stats], err error) {
 	err = t.use(func(v *view) error {
-		s, err := t.snapshotOf(context.Background(), v)
-		if err != nil {
+		s := &snapshot{view: v}
+		defer s.release()
+		if err := t.take(context.Background(), s); err != nil {
 			return err
 		}
 		if err := s.stats(&stats); err != nil {

@@ -138,7 +138,7 @@ func (t *Table) abandon() (err error) {
 }
 
 // Close makes a writer's work durable, and frees the file once the calls under way have ended.
-func (t *Table) Close() error {
+func (t *Table) Close() (err error) {
 	if w := t.writer; w != nil {
 		w.endBackground(true)
 		waitFor(w.flushing)
@@ -149,7 +149,10 @@ func (t *Table) Close() error {
 	v := t.current.Swap(nil)
 	switch {
 	case v == nil:
-		return nil
+		if t.writer != nil {
+			err, t.writer.lost = t.writer.lost, nil
+		}
+		return err
 	case t.writer != nil:
 		return errors.Join(t.writer.close(), t.file.Close())
 	}

@@ -2,6 +2,7 @@ package table
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -22,6 +23,7 @@ func (t *reader) Verify(ctx context.Context) error {
 			return err
 		}
 		c := verifier{view: v, file: v.forScan()}
+		defer c.longer.close()
 		if err := c.run(ctx); err != nil {
 			return t.confirm(v, err)
 		}
@@ -36,6 +38,7 @@ func (t *reader) Verify(ctx context.Context) error {
 type verifier struct {
 	view   *view
 	file   keyMap
+	longer longerLog
 	mirror *keyMap
 	totals totals // of the mirror
 	found  errs.Findings
@@ -63,6 +66,9 @@ func (c *verifier) run(ctx context.Context) error {
 	}
 	defer func() { _ = memory.Close() }() // as in install
 	c.mirror = mirror
+	if _, err := c.longer.keepUp(v, &c.file, mirror); err != nil {
+		return err
+	}
 	if err := mirror.replay(ctx, &c.totals, end, end); errors.Is(err, errs.ErrCorrupt) {
 		c.listBadRecords(ctx, err, end)
 		return ctx.Err()
@@ -202,6 +208,19 @@ func (c *verifier) checkKeys(ctx context.Context) error {
 // checkKey checks that a lookup reaches the record at offset, or that the log has
 // since put an end to that record.
 func (c *verifier) checkKey(ctx context.Context, offset, hash uint64) error {
+	for {
+		err := c.checkMappedKey(ctx, offset, hash)
+		if !errors.Is(err, errs.ErrCorrupt) {
+			return err
+		}
+		if longer, mapErr := c.longer.keepUp(c.view, &c.file, c.mirror); !longer {
+			return cmp.Or(mapErr, err)
+		}
+	}
+}
+
+// checkMappedKey takes a record past the end of the mapping for damage.
+func (c *verifier) checkMappedKey(ctx context.Context, offset, hash uint64) error {
 	b, shape := c.file.log.At(offset, false)
 	key := shape.Key(b)
 	var m match

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -36,6 +37,8 @@ type writer struct {
 
 	// failed is set when the file may no longer be what the writer thinks it is.
 	failed error
+	// lost is why the handle closed itself, without a sync. It is kept until Close reports it.
+	lost error
 	// halfWritten is set from the first byte of a write to the last.
 	halfWritten bool
 
@@ -154,7 +157,7 @@ func (w *writer) unlock(err *error) {
 
 func (w *writer) usable() error {
 	if w.reader.current.Load() == nil {
-		return errs.ErrClosed
+		return cmp.Or(w.lost, errs.ErrClosed)
 	}
 	return w.failed
 }
