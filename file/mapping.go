@@ -75,7 +75,7 @@ func mapOrCollect(f *os.File, size int64, write bool) ([]byte, error) {
 			}
 			return nil, err
 		}
-		collect(0) // revoked mappings may be what fills the address space
+		collect() // revoked mappings may be what fills the address space
 	}
 }
 

@@ -3,8 +3,10 @@ package file
 import (
 	"math"
 	"runtime"
+	"sync"
 	"sync/atomic"
 	"time"
+	"weak"
 )
 
 // Revocable reports whether [Mapping.Revoke] protects late readers. It does on
@@ -20,23 +22,38 @@ func (m *Mapping) Revoke() error {
 		return m.Close()
 	}
 	_ = protect(m.data) // failing that, the file stays mapped until the collection
-	size := int64(len(m.data))
-	runtime.AddCleanup(m, func(data []byte) {
-		_ = unmap(data) // nobody is left to tell
-		revoked.Add(-size)
-	}, m.data)
-	noteRevoked(size)
+	r := &reservation{owner: weak.Make(m), data: m.data}
+	reservations.Store(r, nil)
+	runtime.AddCleanup(m, (*reservation).end, r)
+	noteRevoked(int64(len(m.data)))
 	if m.data = nil; m.file == nil {
 		return nil
 	}
 	return m.file.release()
 }
 
+// reservation is the addresses of a revoked mapping.
+type reservation struct {
+	owner weak.Pointer[Mapping]
+	data  []byte
+	once  sync.Once
+}
+
+// end returns once the addresses are free, whoever frees them.
+func (r *reservation) end() {
+	r.once.Do(func() {
+		_ = unmap(r.data) // nobody is left to tell
+		revoked.Add(-int64(len(r.data)))
+		reservations.Delete(r)
+	})
+}
+
 // The collector does not see the cost of a reservation, so we keep count for it.
 var (
-	revoked     atomic.Int64 // bytes of addresses that await collection
-	revocations atomic.Int64
-	reminded    atomic.Bool // a collection is scheduled
+	reservations sync.Map
+	revoked      atomic.Int64 // bytes of addresses that await collection
+	revocations  atomic.Int64
+	reminded     atomic.Bool // a collection is scheduled
 )
 
 // noteRevoked brings a collection forward at each step of bytes that await it, and
@@ -51,7 +68,7 @@ func noteRevoked(size int64) {
 	due := total/step != (total-size)/step
 	if limited && due && total-size >= step {
 		// The runtime dies if the heap finds no addresses, so do not run ahead.
-		collect(size)
+		collect()
 	}
 	if revocations.Add(1)%4096 == 0 || due {
 		remind(time.Millisecond, step)
@@ -65,18 +82,20 @@ func remind(after time.Duration, step int64) {
 		return
 	}
 	time.AfterFunc(after, func() {
-		collect(0)
+		collect()
 		if reminded.Store(false); revoked.Load() >= step {
 			remind(10*after, step)
 		}
 	})
 }
 
-// collect runs the collector, and gives its cleanups a moment to free all but so
-// many bytes.
-func collect(but int64) {
+// collect runs the collector, and frees what it finds. Its cleanups would too, but on a busy
+// machine they may be late.
+func collect() {
 	runtime.GC()
-	for try := 0; try < 10 && revoked.Load() > but; try++ {
-		time.Sleep(time.Millisecond)
+	for r := range reservations.Range {
+		if r := r.(*reservation); r.owner.Value() == nil {
+			r.end()
+		}
 	}
 }
