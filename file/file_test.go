@@ -178,7 +178,7 @@ func TestRevocableKeepsItsWord(t *testing.T) {
 			debug.SetPanicOnFault(true)
 			defer func() { faulted <- recover() != nil }()
 			close(reading)
-			for deadline := time.Now().Add(10 * time.Second); time.Now().Before(deadline); {
+			for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); {
 				for range 10_000 {
 					word.Load()
 				}

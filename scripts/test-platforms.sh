@@ -9,7 +9,7 @@
 [ $# -gt 0 ] || set -- linux/386 linux/arm linux/arm64 linux/s390x windows/amd64 wasip1/wasm
 
 test_library() {
-	go test -short "$@" ./hash/... ./file/... ./index/... ./internal/...
+	go test -short -timeout 25m "$@" ./hash/... ./file/... ./index/... ./internal/...
 }
 
 # Under qemu a test cannot start its own binary as a child, so those tests skip.

@@ -81,8 +81,10 @@ func TestSignalWhileWaitingForInput(t *testing.T) {
 		{syscall.SIGTERM, []string{"build", "--mode", "table"}},
 		{os.Interrupt, []string{"load"}},
 	} {
-		if signal.Ignored(c.signal) {
-			continue // as in a background job, and the child would inherit that
+		if signal.Ignored(c.signal) { // as in a background job, and the child would inherit that
+			caught := make(chan os.Signal, 1)
+			signal.Notify(caught, c.signal)
+			defer signal.Stop(caught)
 		}
 		dir := t.TempDir()
 		path := filepath.Join(dir, "x.idx")

@@ -65,7 +65,7 @@ func TestGetManyMergesAndOverlapsItsRequests(t *testing.T) {
 	const n = 30_000
 	pair := func(i int) (key, value string) { return editionPair(0, i) }
 	s := newSite(t, image(t, n, pair, nil))
-	r := open(t, s.URL, nil)
+	r := open(t, s.URL, &Options{Timeout: time.Minute})
 	_, err := r.Has(nil)
 	Must(t, err)
 
@@ -74,8 +74,8 @@ func TestGetManyMergesAndOverlapsItsRequests(t *testing.T) {
 	var now, most, come atomic.Int64
 	full := make(chan struct{})
 	s.setFault(func(http.ResponseWriter, *http.Request) bool {
-		for n := now.Add(1); n > most.Load(); {
-			most.Store(n)
+		for n, old := now.Add(1), most.Load(); n > old && !most.CompareAndSwap(old, n); {
+			old = most.Load()
 		}
 		defer now.Add(-1)
 		if come.Add(1) == bound {
@@ -84,7 +84,7 @@ func TestGetManyMergesAndOverlapsItsRequests(t *testing.T) {
 		}
 		select {
 		case <-full:
-		case <-time.After(5 * time.Second):
+		case <-time.After(time.Minute):
 		}
 		return false
 	})
@@ -219,7 +219,11 @@ func TestPassingFailuresAreTriedAgain(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			s := newSite(t, data)
-			r := open(t, s.URL, &Options{Timeout: time.Second})
+			opts := new(Options)
+			if name == "silent" {
+				opts.Timeout = 2 * time.Second
+			}
+			r := open(t, s.URL, opts)
 			var left atomic.Int64
 			s.setFault(func(w http.ResponseWriter, r *http.Request) bool {
 				failing := left.Add(-1) >= 0

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"crypto/hmac"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"io/fs"
 	"net"
@@ -18,6 +19,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hashidx/hashidx/index"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 )
 
@@ -35,13 +37,16 @@ func need(t *testing.T, program, from string) string {
 	return path
 }
 
-// freePorts returns ports of the loopback address that were free just now.
+// freePorts returns ports of the loopback address that were free just now. They lie below
+// those that Linux hands out, so no other test is given one before the server starts.
 func freePorts(t *testing.T, n int) (ports []string) {
-	for range n {
-		l, err := net.Listen("tcp", "127.0.0.1:0")
-		Must(t, err)
-		defer func() { Must(t, l.Close()) }()
-		ports = append(ports, strconv.Itoa(l.Addr().(*net.TCPAddr).Port))
+	for port := 20_000 + os.Getpid()%500*20; len(ports) < n; port++ {
+		l, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port))
+		if !errors.Is(err, syscall.EADDRINUSE) {
+			Must(t, err)
+			Must(t, l.Close())
+			ports = append(ports, strconv.Itoa(port))
+		}
 	}
 	return ports
 }
@@ -162,10 +167,17 @@ func TestS3(t *testing.T) {
 	signed := presign(http.MethodGet, host, "/tables/x.idx", 600)
 	Expect(t, open(t, signed, nil), old)
 
-	const seconds = 5
-	brief := presign(http.MethodGet, host, "/tables/x.idx", seconds)
-	expired, expiring := time.After((seconds+1)*time.Second), open(t, brief, nil)
-	<-expired
+	var brief string
+	var expiring *index.Static
+	for seconds := 4; expiring == nil; seconds *= 2 { // on a busy machine it may expire unopened
+		brief = presign(http.MethodGet, host, "/tables/x.idx", seconds)
+		expired := time.After(time.Duration(seconds+1) * time.Second)
+		if expiring, err = Open(t.Context(), brief, nil); seconds > 20 {
+			Must(t, err)
+		}
+		<-expired
+	}
+	defer func() { Must(t, expiring.Close()) }()
 	_, openErr := Open(t.Context(), brief, nil)
 	for _, err := range []error{openErr, expiring.Verify(t.Context())} {
 		WantErr(t, err, fs.ErrPermission)

@@ -91,7 +91,7 @@ func TestClosedTablesGiveAddressesBack(t *testing.T) {
 			t.Fatalf("%d closed tables take %d MiB", len(kept), (addressesInUse(t)-before)/mebibyte)
 		}
 	}
-	for deadline := time.Now().Add(10 * time.Second); addressesInUse(t)-before > tableSize; time.Sleep(time.Millisecond) {
+	for deadline := time.Now().Add(time.Minute); addressesInUse(t)-before > tableSize; time.Sleep(time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatal("the last table's addresses did not come back")
 		}

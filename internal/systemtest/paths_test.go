@@ -161,7 +161,7 @@ func TestPipeAtThePathBlocksNoPublish(t *testing.T) {
 	select {
 	case err := <-done:
 		must(t, err)
-	case <-time.After(5 * time.Second):
+	case <-time.After(time.Minute):
 		t.Fatal("Publish waits for the pipe")
 	}
 }

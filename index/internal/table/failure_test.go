@@ -107,6 +107,7 @@ func TestFailedAutomaticCompactionFailsNoWrite(t *testing.T) {
 		s := stepTasks(t)
 		table, path := newTable(t, nil)
 		Must(t, table.Put(nil, nil))
+		table.writer.retryAfter = lastRetry // or a slow machine would see the next attempt
 		attempts, value := 0, make([]byte, 100<<10)
 		restore := intercept.Set(func(c intercept.Call, do func() error) error {
 			if c.Op == op && (op != intercept.Open || attempts == 0) {
@@ -120,7 +121,7 @@ func TestFailedAutomaticCompactionFailsNoWrite(t *testing.T) {
 			Must(t, table.Put(nil, value))
 			s.finish()
 		}
-		if restore(); attempts < 1 || attempts > 2 {
+		if restore(); attempts != 1 {
 			t.Errorf("%d attempts to %s", attempts, op)
 		}
 		WantErr(t, infoOf(t, table).LastError, ErrInjected)

@@ -304,7 +304,7 @@ func TestCloseLeavesNoGoroutine(t *testing.T) {
 		ExpectOnly(t, path)
 	}
 	// A goroutine that has said that it is done may yet have to return.
-	for deadline := time.Now().Add(10 * time.Second); runtime.NumGoroutine() > before; time.Sleep(time.Millisecond) {
+	for deadline := time.Now().Add(time.Minute); runtime.NumGoroutine() > before; time.Sleep(time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("%d goroutines are left", runtime.NumGoroutine()-before)
 		}

@@ -38,11 +38,14 @@ func TestPowerCutsNeedEverySync(t *testing.T) {
 		t.Skip("slow, and has no concurrency")
 	}
 	s := newSimulation(t, "")
-	Must(t, s.run(1000))
-	// A sweep syncs for speed, which TestSweepsSyncEachWindowBeforeTheNext sees to.
-	maps.DeleteFunc(s.sites, func(site string, _ bool) bool { return strings.Contains(site, "sweep.go") })
-	if len(s.sites) != 16 {
-		t.Errorf("reached these syncs, which are not the 16 in the code: %v", slices.Sorted(maps.Keys(s.sites)))
+	const syncs = 16
+	for images := 1000; images <= 16_000 && len(s.sites) < syncs; images *= 2 {
+		Must(t, s.run(images))
+		// A sweep syncs for speed, which TestSweepsSyncEachWindowBeforeTheNext sees to.
+		maps.DeleteFunc(s.sites, func(site string, _ bool) bool { return strings.Contains(site, "sweep.go") })
+	}
+	if len(s.sites) != syncs {
+		t.Errorf("reached these syncs, which are not the %d in the code: %v", syncs, slices.Sorted(maps.Keys(s.sites)))
 	}
 	for _, site := range slices.Sorted(maps.Keys(s.sites)) {
 		s := newSimulation(t, site)
