@@ -57,7 +57,7 @@ type TableStats struct {
 	WriterActive bool    // a writer has it open, here or in another process
 	LogBytes     int64   // dead records included
 	DeadBytes    int64   // what compaction would free
-	ProbeLengths []int64 // ProbeLengths[i] counts the keys found on the i-th probe
+	ProbeLengths []int64 // ProbeLengths[i] counts the keys found on the i-th probe; approximate during writes
 }
 
 func statsFrom[D static.Stats | table.Stats](s *report.Stats[D]) Stats {

@@ -47,3 +47,15 @@ func TestWriterEndsWhileAReaderOpens(t *testing.T) {
 		}
 	}
 }
+
+// A writer's first change posts a proof on the board just before it raises the epoch.
+func TestVerifyWhileAWriterBegins(t *testing.T) {
+	path := buildFile(t, Numbered(3), nil)
+	r := openReader(t, path)
+	table, err := open(path, nil)
+	Must(t, err)
+	Must(t, table.locked(func(w *writer) error { defer w.resetBoard(); return w.markUnclean() }))
+	Must(t, errors.Join(table.Verify(t.Context()), r.Verify(t.Context())))
+	abandon(t, table)
+	Must(t, r.Verify(t.Context()))
+}

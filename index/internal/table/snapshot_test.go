@@ -10,6 +10,7 @@ import (
 
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/index/internal/mapped"
+	"github.com/hashidx/hashidx/index/internal/report"
 )
 
 // meddler is a context that does something each time that it is asked for its error.
@@ -123,5 +124,25 @@ func TestScansKeepUpWithAGrowingLog(t *testing.T) {
 				expectFile(t, backup, want)
 			}
 		}
+	}
+}
+
+// The probe length of a key that is far from home takes a look at its newest record.
+func TestStatsKeepUpWithAGrowingLog(t *testing.T) {
+	mapExactly(t)
+	ForceHash(t, 1)
+	table, _ := newTable(t, nil)
+	PutAll(t, table, Numbered(100))
+	Must(t, table.Put([]byte("far"), nil))
+	var stats report.Stats[Stats]
+	Must(t, table.use(func(v *view) error {
+		s := &snapshot{view: v}
+		defer s.release()
+		Must(t, table.take(Background, s))
+		Must(t, table.Put([]byte("far"), make([]byte, len(v.log.Bytes))))
+		return s.stats(&stats)
+	}))
+	if probes := stats.Detail.ProbeLengths; len(probes) != 102 || probes[101] != 1 {
+		t.Errorf("got %v", probes)
 	}
 }

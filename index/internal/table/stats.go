@@ -60,10 +60,21 @@ func (s *snapshot) stats(stats *report.Stats[Stats]) error {
 	for i := uint64(0); i < uint64(len(slots)) && err == nil; i++ {
 		if slot := slots.At(i); slot != probe.Empty {
 			var steps uint64
-			steps, err = slots.Steps(i, slot, s.keyMap.rehash)
+			steps, err = slots.Steps(i, slot, s.rehash)
 			detail.ProbeLengths = report.Tally(detail.ProbeLengths, int(steps)+1)
 		}
 	}
 	stats.Detail = detail
 	return err
+}
+
+// rehash serves for a slot that was written after the snapshot, too.
+func (s *snapshot) rehash(offset uint64) (uint64, error) {
+	if hash, err := s.keyMap.rehash(offset); err == nil {
+		return hash, nil
+	}
+	if _, err := s.longer.keepUp(s.view, &s.keyMap); err != nil {
+		return 0, err
+	}
+	return s.keyMap.rehash(offset)
 }

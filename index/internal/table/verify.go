@@ -121,6 +121,10 @@ func (c *verifier) checkResting() error {
 		want.epoch().Store(v.board.epoch().Load())
 	}
 	if !bytes.Equal(cpu.Bytes(v.board[:]), cpu.Bytes(want[:])) {
+		// A writer's first change comes to the header, then the board, and last the epoch.
+		if h, err := readHeader(v.file, v.Path); err == nil && h != v.header {
+			return nil
+		}
 		c.found.Add(errs.Corrupt(v.Path, "board", boardOffset, boardSize, "it disagrees with the header"))
 	}
 	buf := make([]byte, 64<<10)
