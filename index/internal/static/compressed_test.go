@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/format"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/report"
@@ -153,6 +154,27 @@ func TestSalvageWithBothCopiesOfSomeTokensLost(t *testing.T) {
 	maps.DeleteFunc(got, func(key, value string) bool { return want[key] == value })
 	if len(got) > 0 || result.Keys == int64(len(want)) || !slices.ContainsFunc(result.Lost, func(r report.Region) bool { return r.Name == "tokens" }) {
 		t.Errorf("%d pairs are wrong, and the report is %+v", len(got), result)
+	}
+}
+
+func TestSalvageWithBothCopiesOfTheChecksumsDamaged(t *testing.T) {
+	SkipSyncs(t)
+	want := Catalogue(1500)
+	good := ReadFile(t, buildFile(t, want, compress))
+	l, dst := layoutOf(good), TempPath(t)
+	if l.SharedBytes == 0 {
+		t.Fatal("no value is shared")
+	}
+	ofShared, other := l.sumOffset(l.shared/blockSize), l.sumOffset(l.directory/blockSize)
+	for _, at := range [][2]uint64{{ofShared, other}, {other, ofShared}} {
+		data := bytes.Clone(good)
+		data[format.HeaderSize+at[0]]++
+		data[l.bodyEnd+at[1]]++
+		_, err := salvage(t.Context(), WriteFile(t, TempPath(t), data), dst)
+		Must(t, err)
+		r := openReader(t, dst)
+		Expect(t, r, want)
+		Must(t, r.Close())
 	}
 }
 

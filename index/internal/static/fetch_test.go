@@ -2,6 +2,7 @@ package static
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -87,5 +88,22 @@ func TestAScanKeepsTheSharedValues(t *testing.T) {
 	}
 	if fetched > 3*len(data) { // reads ahead from random places overlap
 		t.Errorf("%d bytes were fetched of a file of %d", fetched, len(data))
+	}
+}
+
+// A bucket of the largest values is more than one read may take.
+func TestVerifyReadsABucketByRecords(t *testing.T) {
+	const size = scanBudget // or the cache would have it all
+	data := ReadFile(t, buildFile(t, Pairs{"a": strings.Repeat("a", size), "7": strings.Repeat("7", size)}, nil))
+	longest := 0
+	s := fromReaderAt(t, len(data), readerFunc(func(p []byte, offset int64) (int, error) {
+		longest = max(longest, len(p))
+		return bytes.NewReader(data).ReadAt(p, offset)
+	}))
+	v := s.current.Load()
+	_, a, errA := v.packedRoute([]byte("a"), v.hasher.Sum([]byte("a")))
+	_, b, errB := v.packedRoute([]byte("7"), v.hasher.Sum([]byte("7")))
+	if Must(t, errors.Join(errA, errB, s.Verify(t.Context()))); a != b || longest > size*3/2 {
+		t.Errorf("buckets %d and %d took a read of %d bytes", a, b, longest)
 	}
 }

@@ -38,13 +38,20 @@ type resumePoints struct {
 // add takes a bucket that starts at an offset in the file.
 func (r *resumePoints) add(bucket []byte, at uint64) {
 	var w packed.Walker
-	for ok := true; ok && w.At < uint64(len(bucket)) && r.block*blockSize < at+uint64(len(bucket)); _, _, _, ok = w.Step(bucket) {
-		start := at + w.At
-		if r.pad(start / blockSize); r.block == start/blockSize {
-			r.points = binary.LittleEndian.AppendUint16(r.points, uint16(start%blockSize))
-			r.points = binary.LittleEndian.AppendUint16(r.points, uint16(w.Left))
-			r.block++
-		}
+	for ok := true; ok && w.At < uint64(len(bucket)) && r.lacks(at+uint64(len(bucket))); _, _, _, ok = w.Step(bucket) {
+		r.note(at+w.At, w.Left)
+	}
+}
+
+// lacks reports whether a block that starts before an offset has no point yet.
+func (r *resumePoints) lacks(before uint64) bool { return r.block*blockSize < before }
+
+// note takes the start of a head, or of a record of which its bucket has so many left.
+func (r *resumePoints) note(start uint64, left int) {
+	if r.pad(start / blockSize); r.block == start/blockSize {
+		r.points = binary.LittleEndian.AppendUint16(r.points, uint16(start%blockSize))
+		r.points = binary.LittleEndian.AppendUint16(r.points, uint16(left))
+		r.block++
 	}
 }
 

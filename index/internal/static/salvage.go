@@ -57,6 +57,7 @@ func (s *salvager) survey(ctx context.Context) error {
 	}
 	s.good = newBitset(size/blockSize+1, false)
 	// Either copy may vouch for a block, so both can be damaged in places.
+	s.sums = make([]byte, s.sumBytes) // takes those that did
 	copies := [][]byte{s.Data[format.HeaderSize:s.directory]}
 	if s.bodyEnd+s.sumBytes <= size {
 		copies = append(copies, s.Data[s.bodyEnd:])
@@ -71,6 +72,7 @@ func (s *salvager) survey(ctx context.Context) error {
 			// A block that cannot even be read is just one more that is lost.
 			if s.Guarded(func() error { return s.checkBlock(block, sums) }) == nil {
 				s.good.set(block)
+				copy(s.sums[s.sumOffset(block):][:4], sums[s.sumOffset(block):])
 				break
 			}
 		}
@@ -212,8 +214,7 @@ func (s *salvager) decoder() func(key, value []byte) error {
 		}
 	}
 	s.checkedTokens.Store(&table)
-	s.checkedBlocks = newBitset(s.size/blockSize+1, false)                // for the shared values
-	s.sums, _ = s.soundChecksums(uint64(len(s.Data)), new(errs.Findings)) // a mapping has no read errors
+	s.checkedBlocks = newBitset(s.size/blockSize+1, false) // for the shared values
 	var buf []byte
 	return func(key, value []byte) error {
 		e := mapped.Entry{Key: key, Value: value}

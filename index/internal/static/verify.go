@@ -43,7 +43,7 @@ func (v *view) verifyChecksums(ctx context.Context) error {
 			found.Add(errs.Corrupt(v.Path, v.nameRange(at, at+1), at, format.HeaderSize, "it differs from the header that was opened"))
 		}
 	}
-	sums, err := v.soundChecksums(v.size, &found)
+	sums, err := v.soundChecksums(&found)
 	for first, end := v.blocks(); first < end && err == nil && !found.Full(); first += longestRead / blockSize {
 		if err = ctx.Err(); err == nil {
 			err = v.verifyBlocks(first, min(first+longestRead/blockSize, end), sums, &found)
@@ -69,13 +69,10 @@ func (v *view) verifyBlocks(first, end uint64, sums []byte, found *errs.Findings
 	return err
 }
 
-// soundChecksums returns the copy of the checksums that is intact, if a file of the
-// given size has one, and otherwise the first. It notes those that are not.
-func (v *view) soundChecksums(size uint64, found *errs.Findings) (sound []byte, err error) {
+// soundChecksums returns the copy of the checksums that is intact, or else the first.
+// It notes those that are not.
+func (v *view) soundChecksums(found *errs.Findings) (sound []byte, err error) {
 	for _, at := range [...]uint64{v.bodyEnd, format.HeaderSize} {
-		if at+v.sumBytes > size {
-			continue
-		}
 		sums, err := v.raw(at, at+v.sumBytes)
 		if err != nil {
 			return nil, err
@@ -132,14 +129,12 @@ func (v *view) verifyPacked(ctx context.Context) error {
 		if bucket%uint64(v.partitionBuckets) == 0 && err == nil {
 			err = cmp.Or(ctx.Err(), v.verifyPartition(bucket/uint64(v.partitionBuckets), from))
 		}
-		var b []byte
-		if err == nil && from < to {
-			b, err = v.bytes(from, to-from)
+		if err == nil && from < to && want.lacks(to) {
+			err = v.noteStarts(bucket, &want)
 		}
 		if err != nil || from != end {
 			return cmp.Or(err, v.errUncovered())
 		}
-		want.add(b, from)
 		end = to
 	}
 	if end != v.overflow {
@@ -152,6 +147,20 @@ func (v *view) verifyPacked(ctx context.Context) error {
 	}
 	table, err := v.table()
 	return cmp.Or(err, v.verifyEqual(v.overflow, table, "it differs from the tokens"))
+}
+
+// noteStarts goes through a bucket one record at a time, since all may be too much to read.
+func (v *view) noteStarts(bucket uint64, points *resumePoints) error {
+	from, to, head, err := v.bucket(bucket)
+	if head == nil {
+		return err
+	}
+	points.note(from, 0)
+	for at, left := from+uint64(len(head)), head.Keys(); left > 0 && err == nil; left-- {
+		points.note(at, left)
+		_, _, at, err = v.packedRecord(at, to)
+	}
+	return err
 }
 
 func (v *view) errUncovered() error {
