@@ -17,11 +17,12 @@ func Share(seed, i uint64, slot Slot) uint64 {
 	return Stir(hi ^ lo)
 }
 
-// Digest returns the sum of the shares, and the number of slots that are not empty.
-func (s Slots) Digest(seed uint64) (digest, occupied uint64) {
-	for i := range s {
-		slot := Slot(s[i].Load())
-		digest += Share(seed, uint64(i), slot)
+// Digest returns the sum of the shares of a range of slots, and how many are not empty.
+func (s Slots) Digest(seed, from, to uint64) (digest, occupied uint64) {
+	part := s[from:to]
+	for i := range part {
+		slot := Slot(part[i].Load())
+		digest += Share(seed, from+uint64(i), slot)
 		x := uint64(slot ^ Empty)
 		occupied += (x | -x) >> 63 // a branch would be mispredicted half the time
 	}

@@ -1,6 +1,10 @@
 package table
 
 import (
+	"cmp"
+	"runtime"
+	"sync"
+
 	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/probe"
 	"github.com/hashidx/hashidx/index/internal/record"
@@ -64,7 +68,10 @@ var shortLog uint64 = 1 << 20
 func (w *writer) proveSlots(last *header, room uint64) bool {
 	v, c := w.view, w.keyMap
 	c.log.Bytes = c.log.Bytes[:room]
-	digest, occupied := v.slots.Digest(last.Salt)
+	digest, occupied, err := v.digest(last.Salt)
+	if err != nil {
+		return false // the replay will meet the fault again, and report it
+	}
 	for turn := range 2 {
 		p := v.board.proof(turn)
 		if p.index >= uint64(len(v.slots)) || p.end < w.header.Synced || p.end > room {
@@ -78,6 +85,30 @@ func (w *writer) proveSlots(last *header, room uint64) bool {
 		return c.soundUpTo(w.header.Synced, p.end) && c.finishStore(&w.totals, p) == nil && c.finishLog(&w.totals) == nil
 	}
 	return false
+}
+
+// digestPart is the fewest slots that are worth a core of their own. Tests lower it.
+var digestPart = 1 << 20
+
+// digest sums all the slots on every core, since that is most of a large table's restart.
+func (v *view) digest(seed uint64) (digest, occupied uint64, err error) {
+	parts := make([]struct {
+		digest, occupied uint64
+		err              error
+	}, min(runtime.GOMAXPROCS(0), len(v.slots)/digestPart+1))
+	start := func(part int) uint64 { return uint64(len(v.slots)) * uint64(part) / uint64(len(parts)) }
+	var wg sync.WaitGroup
+	for i := range parts {
+		p := &parts[i]
+		wg.Go(func() {
+			p.err = v.Guarded(func() error { p.digest, p.occupied = v.slots.Digest(seed, start(i), start(i+1)); return nil })
+		})
+	}
+	wg.Wait()
+	for _, p := range parts {
+		digest, occupied, err = digest+p.digest, occupied+p.occupied, cmp.Or(err, p.err)
+	}
+	return digest, occupied, err
 }
 
 // soundUpTo checks the part of the log that a power cut may have spoilt.

@@ -38,6 +38,7 @@ func shrinkLimits(t testing.TB) {
 	Override(t, &longestTail, 2000)
 	Override(t, &lastStretch, 600)
 	Override(t, &shortLog, 0)
+	Override(t, &digestPart, 10)
 	Override(t, &shortestSweep, 100)
 	Override(t, &windowsFor, func(capacity uint64) uint64 { return 1 + capacity%3 })
 }
