@@ -3,9 +3,11 @@
 package systemtest
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"testing"
 	"time"
@@ -99,10 +101,19 @@ func TestClosedTablesGiveAddressesBack(t *testing.T) {
 	wantErr(t, kept[0].Sync(), index.ErrClosed, "")
 }
 
+// stallCleanups holds up every goroutine that runs the runtime's cleanups, as a busy machine may.
+func stallCleanups(t *testing.T) {
+	for range runtime.GOMAXPROCS(0) {
+		runtime.AddCleanup(new([64]byte), func(ctx context.Context) { <-ctx.Done() }, t.Context())
+		runtime.GC()
+	}
+}
+
 func TestMappingCollectsWhenAddressesRunOut(t *testing.T) {
 	if !mayLimitAddresses(t) {
 		return
 	}
+	stallCleanups(t)
 	path := largeTable(t)
 	r, err := index.Open(path, nil)
 	must(t, err)

@@ -52,16 +52,21 @@ func TestRecordPastTheLog(t *testing.T) {
 	}
 }
 
+// fillerFor returns the longest value whose record, with key, takes at most size bytes.
+func fillerFor(key string, size int) string {
+	n := size
+	for record.Size(len(key), n) > size {
+		n--
+	}
+	return strings.Repeat("f", n)
+}
+
 // The CRC reads in strides, and here the page after the last record would fault.
 func TestRecordEndsWithTheFile(t *testing.T) {
 	table, path := newTable(t, nil)
 	page := uint64(os.Getpagesize())
 	room := int(page-table.current.Load().logOffset%page) - record.Size(len(boundsKey), 1)
-	filler := room
-	for record.Size(0, filler) > room {
-		filler--
-	}
-	want := Pairs{"": strings.Repeat("f", filler), boundsKey: "v"}
+	want := Pairs{"": fillerFor("", room), boundsKey: "v"}
 	PutAll(t, table, want)
 	Must(t, table.Close())
 	if size := FileSize(t, path); uint64(size)%page != 0 {
@@ -90,8 +95,7 @@ func TestLogEndsAnywhereNearAPage(t *testing.T) {
 		data := killedAfter(t, path, func(table *Table) {
 			logOffset := int64(table.writer.view.logOffset)
 			end = (logOffset/page+3)*page + past
-			filler := int(end-logOffset) - record.Size(len(boundsKey), 1)
-			want[""] = strings.Repeat("f", 2*filler-record.Size(0, filler))
+			want[""] = fillerFor("", int(end-logOffset)-record.Size(len(boundsKey), 1))
 			want[boundsKey] = "v"
 			PutAll(t, table, want)
 			if _, got := table.writer.view.span(0, table.writer.totals.end); got != end {

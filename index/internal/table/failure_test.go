@@ -289,10 +289,11 @@ func TestCloseReportsAFileThatWasLost(t *testing.T) {
 		}
 		return do()
 	})
-	WantErr(t, table.Compact(t.Context()), ErrInjected)
-	WantErr(t, table.Sync(), ErrInjected)
-	WantErr(t, table.Close(), ErrInjected)
+	results := []error{table.Compact(t.Context()), table.Sync(), table.Close()}
 	restore()
+	for _, err := range results {
+		WantErr(t, err, ErrInjected)
+	}
 	Must(t, table.Close())
 	expectFile(t, path, Numbered(3))
 }

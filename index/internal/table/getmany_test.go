@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"slices"
-	"strings"
 	"testing"
 
 	. "github.com/hashidx/hashidx/index/internal/indextest"
@@ -51,8 +50,7 @@ func TestTinyRecordEndsWithTheFile(t *testing.T) {
 		want := Pairs{key: ""}
 		killedAfter(t, path, func(table *Table) {
 			page := os.Getpagesize()
-			filler := 3*page - int(table.writer.view.logOffset)%page - record.Size(len(key), 0)
-			want["filler"] = strings.Repeat("f", 2*filler-record.Size(len("filler"), filler))
+			want["filler"] = fillerFor("filler", 3*page-int(table.writer.view.logOffset)%page-record.Size(len(key), 0))
 			Must(t, errors.Join(table.Put([]byte("filler"), []byte(want["filler"])), table.Put([]byte(key), nil)))
 			if _, end := table.writer.view.span(0, table.writer.totals.end); end%int64(page) != 0 {
 				t.Fatalf("the log ends at %d", end)

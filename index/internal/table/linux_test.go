@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/errs"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/report"
@@ -69,6 +70,20 @@ func TestSalvagePastAnUnreadableBlock(t *testing.T) {
 	if expectFile(t, dst, all); len(result.Lost) != 1 || !Overlap(result.Lost[0], bad) {
 		t.Errorf("lost %+v", result.Lost)
 	}
+}
+
+// The digest runs on goroutines of its own, which the caller's guard does not cover.
+func TestDigestOfUnreadableSlots(t *testing.T) {
+	SkipIfEmulated(t, NoFaultAddress)
+	if RaceEnabled {
+		t.Skip("under the race detector a fault in an atomic load cannot be recovered from")
+	}
+	Override(t, &digestPart, 10)
+	v := openReader(t, buildFile(t, nil, &Options{Capacity: 100_000})).current.Load()
+	page := uint64(os.Getpagesize())
+	Must(t, syscall.Mprotect(v.Data[v.logOffset/page*page-page:][:page], syscall.PROT_NONE))
+	_, _, err := v.digest(0)
+	WantErr(t, err, errs.ErrCorrupt)
 }
 
 // A bulk write leaves the end of the log in a huge page, which each later sync
