@@ -9,8 +9,8 @@ import (
 
 // ComponentSum adds up the bytes of a key.
 //
-// It is the example of what not to do: anagrams collide, and keys of n bytes
-// share at most 255n+1 values.
+// It is an example of a bad hash. Anagrams collide, and keys of n bytes have at
+// most 255n+1 different hashes.
 type ComponentSum struct{}
 
 // Sum returns the hash of key.
@@ -25,8 +25,8 @@ func (ComponentSum) Sum(key []byte) uint64 {
 // Polynomial takes the bytes of a key as the coefficients of a polynomial,
 // highest first, and evaluates it at Z by Horner's rule, modulo 2^64.
 //
-// It does well on words but guarantees nothing. At 33, "ab" collides with "bA";
-// at any Z, leading zero bytes are ignored and short keys give small values.
+// It does well on words, but has no proven bound. With Z = 33, "ab" collides with "bA".
+// With any Z, leading zero bytes are ignored and short keys give small values.
 type Polynomial struct {
 	Z uint64 // zero means 33
 }
@@ -45,8 +45,8 @@ func (p Polynomial) Sum(key []byte) uint64 {
 // words, and the hash is the exclusive or of the words that a key's bytes pick.
 // A word is derived from the seed when it is needed, so keys may have any length.
 //
-// With random tables, any three keys hash independently. Four need not: the
-// hashes of "ac", "ad", "bc" and "bd" always cancel.
+// With random tables, any three keys hash independently. Four keys may not: the
+// exclusive or of the hashes of "ac", "ad", "bc" and "bd" is always zero.
 type Tabulation struct {
 	Seed uint64 // selects the tables
 }
@@ -62,10 +62,10 @@ func (t Tabulation) Sum(key []byte) uint64 {
 }
 
 // DotProduct is the family Σ aᵢkᵢ mod Prime, with random aᵢ below Prime. Each
-// kᵢ is a byte of the key plus one, so that a zero byte differs from no byte.
+// kᵢ is a byte of the key plus one, so that trailing zero bytes change the hash.
 //
-// Two distinct keys collide under exactly 1/Prime of the family. For a prime
-// below 257, that holds only of keys whose bytes are all below Prime-1.
+// Two distinct keys collide with probability 1/Prime. For a prime
+// below 257, that is true only of keys whose bytes are all below Prime-1.
 type DotProduct struct {
 	Seed  uint64 // selects the aᵢ
 	Prime uint64 // zero means 2^61-1; a composite number voids the guarantee

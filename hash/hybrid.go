@@ -4,18 +4,29 @@ import (
 	"encoding/binary"
 	"math/bits"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/hashidx/hashidx/internal/mix"
 )
 
 // XXH64 returns the XXH64 hash of key under seed.
-func XXH64(key []byte, seed uint64) uint64 { return mix.XXH64(key, seed) }
+func XXH64(key []byte, seed uint64) uint64 {
+	if seed == 0 { // the usual case, for which xxhash has a faster call
+		return xxhash.Sum64(key)
+	}
+	var d xxhash.Digest
+	d.ResetWithSeed(seed)
+	_, _ = d.Write(key) // it never fails
+	return d.Sum64()
+}
 
-// Hybrid is the default hash of index files, where it goes by the name xxh64.
-// Keys over 32 bytes get [XXH64]. Shorter keys get two or three wide
-// multiplications.
+// Hybrid is the default hash of index files. Options and file statistics call it "xxh64",
+// but only keys longer than 32 bytes are hashed with [XXH64]. Shorter keys go through a
+// faster mixer of two or three 128-bit multiplications. Static files of format version 2
+// use a form of that mixer for long keys too.
 //
-// It spreads ordinary keys as chance would, but guarantees nothing: there are
-// sets of long keys that collide under practically every seed.
+// It spreads ordinary keys as well as a random function, but has no proven bound. Some
+// sets of long keys collide under almost every seed.
 type Hybrid struct {
 	seed  uint64
 	mixer mix.Mixer

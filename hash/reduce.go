@@ -41,8 +41,8 @@ func (r CarterWegman) Reduce(code, m uint64) uint64 {
 }
 
 // MultiplyShift reduces a code k to the top bits of a·k mod 2^64, where a is
-// random and odd. A range that is not a power of two is reached by scaling,
-// which for a power of two is that same shift.
+// random and odd. It multiplies that product by the range and divides by 2^64, so the
+// range need not be a power of two.
 //
 // For a power of two m, two distinct codes collide with probability at most
 // 2/m. Code 0 always gives 0. The zero value has a = 1, and so takes the top

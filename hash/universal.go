@@ -10,13 +10,13 @@ import (
 // mersenne61 is the prime 2^61-1.
 const mersenne61 = 1<<61 - 1
 
-// Universal is the hash of index files that has a proven bound. It evaluates
-// the key, seven bytes a coefficient and then its length, as a polynomial over
-// the prime 2^61-1 at a random point, and passes the result through simple
-// tabulation.
+// Universal is the hash of index files that has a proven bound on collisions. It splits
+// the key into coefficients of seven bytes, and adds the length as the last. It evaluates
+// that polynomial at a random point, modulo the prime 2^61-1, and passes the result
+// through simple tabulation.
 //
 // Two keys of up to n bytes, chosen without knowledge of the seed, collide with
-// probability at most (n/7+2)/2^61. The tabulation gives linear probing
+// probability at most (n/7+2)/2^61. The tabulation ensures that linear probing takes
 // constant expected time.
 type Universal struct {
 	point  uint64
