@@ -91,12 +91,12 @@ func (a *access) permit(f *os.File, uid, gid uint32) error {
 	if changed || hasACL {
 		if err := setACL(f, []byte(raw)); err == nil {
 			return nil
-		} else if hasACL || !lacking(err) {
+		} else if hasACL || !unsupported(err) {
 			return fmt.Errorf("set the ACL: %w", err)
 		}
 	}
 	// The directory may have handed down an ACL, which the mode would bring to life.
-	if err := setACL(f, nil); err != nil && !lacking(err) {
+	if err := setACL(f, nil); err != nil && !unsupported(err) {
 		return fmt.Errorf("remove the ACL: %w", err)
 	}
 	perm := a.perm | fs.FileMode(list.owner)<<6

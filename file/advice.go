@@ -1,25 +1,29 @@
 package file
 
-// Advice tells the system what is about to happen to part of a mapping. It changes
-// speed only, and any system or release may ignore it.
+// Advice tells the system how part of a mapping is about to be used. It affects only
+// speed, and the system may ignore it.
 type Advice int
 
 const (
-	// WillWrite readies the pages for writing, in one call and not a fault each.
+	// WillWrite makes the pages writable in one call, which saves a page fault for each.
 	WillWrite Advice = iota + 1
-	// WillFill is WillWrite for a range that will be written in full before it is
-	// synced. It asks for huge pages, which are quicker to fill and to read, but
-	// go to the disk whole however little has changed.
+	// WillFill is WillWrite for a range that will be written in full before it is synced. It
+	// asks for huge pages. Those are faster to fill and to read, but a change to one byte
+	// makes the system write the whole huge page to disk.
 	WillFill
 	// WillRead starts reading the pages from the disk, and does not wait for them.
 	WillRead
-	// WillSeek turns read-ahead off, so that a fault reads one page. Give it for a
+	// WillSeek turns read-ahead off, so that a page fault reads only one page. Apply it to a
 	// whole mapping.
 	WillSeek
-	// WillScan turns it on again.
+	// WillScan turns read-ahead on again.
 	WillScan
-	// WillStay reads the pages in, as huge pages where it can.
+	// WillStay loads the pages into memory, as huge pages where possible.
 	WillStay
+	// WillPatch comes before a small change to a page. If the page is cached as part of a larger
+	// one, Linux splits that, so that the change sends only one page to the disk. It cannot while
+	// the larger page is dirty, or is mapped by another process.
+	WillPatch
 )
 
 // Advise gives advice on the bytes from one offset to another.
@@ -30,6 +34,7 @@ func (m *Mapping) Advise(advice Advice, from, to int64) {
 	}
 }
 
-// MemoryLimit returns how many bytes of memory the process may use, cached pages included:
-// the machine's, or less under a cgroup. It is [math.MaxInt64] if that is not known.
+// MemoryLimit returns how many bytes of memory the process may use, including the page
+// cache. That is the machine's memory, or the cgroup's limit if that is less. It returns
+// [math.MaxInt64] if neither is known.
 func MemoryLimit() int64 { return memoryLimit() }

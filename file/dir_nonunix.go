@@ -48,7 +48,13 @@ func (d dir) checkRegular(name string) error {
 	return nil
 }
 
-// sameTarget has no link to fear whose text misleads.
+// hasRegular reports whether name is a regular file, and not a link to one.
+func (d dir) hasRegular(name string) bool {
+	info, err := os.Lstat(d.join(name))
+	return err == nil && info.Mode().IsRegular()
+}
+
+// sameTarget is always true, since these systems have no magic links.
 func sameTarget(_, _ Place) bool { return true }
 
 func (d dir) readLink(name string) (target string, ok bool) {

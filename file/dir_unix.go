@@ -72,6 +72,9 @@ func (d dir) enter(name string) (dir, error) {
 			path = wd + "/" + path
 		}
 	}
+	if handle := d.openWithoutLinks(name); handle != nil {
+		return dir{handle, filepath.Clean(path)}, nil
+	}
 	handle, err := d.open(name, searchOnly|unix.O_DIRECTORY)
 	// Outside Linux a directory that may only be searched cannot be held.
 	if err != nil && (searchOnly != unix.O_RDONLY || !errors.Is(err, fs.ErrPermission)) {
@@ -127,6 +130,12 @@ func (d dir) checkRegular(name string) error {
 	return err
 }
 
+// hasRegular reports whether name is a regular file, and not a link to one.
+func (d dir) hasRegular(name string) bool {
+	st, err := d.stat(name, unix.AT_SYMLINK_NOFOLLOW)
+	return err == nil && isRegular(&st)
+}
+
 // sameTarget reports whether two places lead to one file, or both to none.
 func sameTarget(p, q Place) bool {
 	a, errA := p.dir.stat(p.rel, 0)
@@ -177,18 +186,18 @@ var errMountPoint = fmt.Errorf("a file that is mounted on its own cannot be repl
 // renameNew renames without replacing, in the best way that the file system has.
 func (d dir) renameNew(from, to string) error {
 	err := d.renameExclusive(from, to)
-	if lacking(err) {
+	if unsupported(err) {
 		err = d.linkNew(from, to)
 	}
-	if lacking(err) {
-		err = d.renameInTurn(from, to)
+	if unsupported(err) {
+		err = d.renameUnderLock(from, to)
 	}
 	return err
 }
 
-// lacking reports whether err is how a kernel, a file system or a sandbox says
+// unsupported reports whether err is how a kernel, a file system or a sandbox says
 // that it has no such operation.
-func lacking(err error) bool {
+func unsupported(err error) bool {
 	return errors.Is(err, errors.ErrUnsupported) || errors.Is(err, unix.EINVAL) || errors.Is(err, unix.EPERM)
 }
 
@@ -202,9 +211,9 @@ func (d dir) linkNew(from, to string) error {
 	return nil
 }
 
-// renameInTurn looks and then renames, under a lock on the directory that keeps
+// renameUnderLock looks and then renames, under a lock on the directory that keeps
 // out the other processes that do so.
-func (d dir) renameInTurn(from, to string) error {
+func (d dir) renameUnderLock(from, to string) error {
 	self, err := d.open(".", os.O_RDONLY)
 	if err != nil {
 		return err

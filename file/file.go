@@ -1,9 +1,11 @@
-// Package file maps, grows, syncs, locks and publishes files. It holds all the
-// code of hashidx that depends on the operating system, and knows nothing of
-// keys. Errors are of type [*fs.PathError].
+// Package file maps, grows, syncs, locks and publishes files. All the code of hashidx that
+// depends on the operating system is here. The package knows nothing of keys or indexes.
 //
-// On wasip1 and js there are no mappings or locks, and those calls return
-// [errors.ErrUnsupported].
+// To replace a file atomically, write a new one from [CreateTemp], then call [File.Sync],
+// [File.Publish] and [File.SyncDir].
+//
+// Errors about a file are of type [*fs.PathError]. On wasip1 and js there are no mappings
+// or locks, and those calls return [errors.ErrUnsupported].
 package file
 
 import (
@@ -11,6 +13,7 @@ import (
 	"io/fs"
 	"math"
 	"os"
+	"sync"
 	"sync/atomic"
 	"syscall"
 
@@ -25,15 +28,17 @@ var ErrNotRegular = errors.New("not a regular file")
 type File struct {
 	os     *os.File
 	place  Place   // its directory entry
-	path   string  // of that
+	path   string  // absolute, with symlinks resolved
 	temp   string  // its name in the directory, if not yet published
 	access *access // what a temporary file took from the one that it will replace
 	write  bool
 	locked bool
 	closed bool
-	// users counts the File and its mappings. The last closes the descriptors,
-	// which a mapping needs in order to sync.
+	// users counts the File and the mappings that need its descriptors. The last closes them.
 	users atomic.Int32
+	// length is held by Reserve, and shared by the other calls that change the length.
+	// So a failed Reserve cannot cut off what they wrote.
+	length sync.RWMutex
 }
 
 // Open opens an existing file for reading.
@@ -54,9 +59,9 @@ func (f *File) open(flag int, open func(dir) (*os.File, error)) error {
 // Name returns the path that the file was opened or created with.
 func (f *File) Name() string { return f.place.name }
 
-// Path returns the absolute path of the file, with symlinks resolved. One that
-// cannot be, such as /proc/1/root, stays in it. To reach the file again, prefer
-// [File.Place].
+// Path returns the absolute path of the file, with symlinks resolved. A link whose text
+// does not name its target, such as /proc/1/root, stays in the path. To open the file
+// again, prefer [File.Place].
 func (f *File) Path() string { return f.path }
 
 // Place returns the file's entry in its directory, with symlinks resolved. It is
@@ -72,17 +77,17 @@ func (f *File) Size() (int64, error) {
 	return info.Size(), nil
 }
 
-// Replaced reports whether the file's path now names another file. If it names
-// none, the error matches [fs.ErrNotExist].
+// Replaced reports whether the file's path now names another file. If nothing is at the
+// path, the error matches [fs.ErrNotExist].
 func (f *File) Replaced() (bool, error) {
-	if f.place.nameless {
+	if f.place.magicLink {
 		return false, nil
 	}
 	same, err := f.place.dir.holds(f.place.rel, f.os)
 	return !same && err == nil, f.wrap("stat", err)
 }
 
-// Same reports whether f and other are one file, by whatever names.
+// Same reports whether f and other are the same file, even under different names.
 func (f *File) Same(other *File) bool {
 	a, errA := f.os.Stat()
 	b, errB := other.os.Stat()
@@ -95,54 +100,40 @@ func (f *File) ReadAt(p []byte, off int64) (int, error) { return f.os.ReadAt(p, 
 // WriteAt implements [io.WriterAt].
 func (f *File) WriteAt(p []byte, off int64) (n int, err error) {
 	err = f.doRange(intercept.Write, off, off+int64(len(p)), func() (err error) {
+		f.length.RLock()
+		defer f.length.RUnlock()
 		n, err = f.os.WriteAt(p, off)
 		return err
 	})
 	return n, err
 }
 
-// Reserve allocates disk blocks for the bytes from one offset to another,
-// extending the file, so that a full disk is an error here and not a fault on
-// a mapping later. Those bytes must be zero or past the end. After an error the
-// file may have grown part of the way.
-func (f *File) Reserve(from, to int64) error {
-	if from >= to {
-		return nil // fallocate would refuse
-	}
-	return f.doRange(intercept.Reserve, from, to, func() error {
-		if err := allocate(f.os, from, to); !errors.Is(err, errors.ErrUnsupported) {
-			return err
-		}
-		zeros := make([]byte, min(to-from, 1<<20))
-		for ; from < to; from += int64(len(zeros)) {
-			if _, err := f.os.WriteAt(zeros[:min(to-from, int64(len(zeros)))], from); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-}
-
-// NoSpace reports whether an error says that the disk or a quota is full, as Unix does.
+// NoSpace reports whether err is the Unix error for a full disk or an exhausted quota.
 func NoSpace(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }
 
 // Truncate sets the length of the file.
 func (f *File) Truncate(size int64) error {
-	return f.do(intercept.Truncate, func() error { return f.os.Truncate(size) })
+	return f.do(intercept.Truncate, func() error {
+		f.length.RLock()
+		defer f.length.RUnlock()
+		return f.os.Truncate(size)
+	})
 }
 
-// Sync makes the contents and length of the file durable. Outside Linux that may
-// leave out what was written through a mapping; see [Mapping.Flush].
+// Sync makes the contents and length of the file durable. On systems other than Linux,
+// call [Mapping.Flush] first to include what was written through a mapping.
 //
-// After a failure, a later sync may succeed without the bytes; see [File.Stored].
+// After a failed sync, a later one may succeed although the data never reached the disk.
+// [File.Stored] detects that.
 func (f *File) Sync() error { return f.doRange(intercept.Sync, 0, math.MaxInt64, f.os.Sync) }
 
-// Stored writes out the bytes that the file has at an offset, of which cached is a
-// mapping or a copy, and reports whether the disk then has them. After a failed sync,
-// by any process, Linux goes on serving bytes that it will never write.
+// Stored reports whether the disk really holds the given bytes at an offset in the file.
+// cached is a mapping or a copy of that range. Stored writes the range out, reads it back
+// past the page cache, and compares. This matters after a failed sync by any process, when
+// Linux keeps serving cached bytes that it will never write.
 //
-// It returns [errors.ErrUnsupported] where the disk cannot be read past the cache.
-// The file must not be read or written meanwhile, except through mappings.
+// It returns [errors.ErrUnsupported] where the cache cannot be bypassed. During the call,
+// the file may be read or written only through mappings.
 func (f *File) Stored(cached []byte, off int64) (bool, error) {
 	if len(cached) == 0 {
 		return true, nil
@@ -154,8 +145,8 @@ func (f *File) Stored(cached []byte, off int64) (bool, error) {
 	return err == nil, err
 }
 
-// StartSync asks the system to start writing a range to disk, so that a later
-// sync has less to wait for. It is a hint, and promises nothing.
+// StartSync asks the system to start writing a range to disk, so that a later sync waits
+// less. It is only a hint, and makes nothing durable.
 func (f *File) StartSync(from, to int64) {
 	if from < to { // a length of zero would mean the rest of the file
 		startSync(f.os, from, to)
@@ -171,7 +162,7 @@ func (f *File) Close() error {
 	f.closed = true
 	var removeErr, unlockErr error
 	if f.temp != "" {
-		// While still locked: afterwards the name may be someone else's.
+		// Remove it before unlocking, after which another process may take the name.
 		removeErr = f.wrap("remove", f.place.dir.remove(f.temp))
 	}
 	if f.locked {
@@ -191,7 +182,7 @@ func (f *File) release() error {
 func (f *File) do(op intercept.Op, do func() error) error { return f.doRange(op, 0, 0, do) }
 
 func (f *File) doRange(op intercept.Op, from, to int64, do func() error) error {
-	return f.wrap(string(op), intercept.Do(intercept.Call{Op: op, Path: f.path, File: f.os, From: from, To: to}, do))
+	return f.wrap(string(op), intercept.Of(f.place).Do(intercept.Call{Op: op, Path: f.path, File: f.os, From: from, To: to}, do))
 }
 
 func (f *File) wrap(op string, err error) error { return wrap(op, f.place.name, err) }

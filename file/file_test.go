@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"runtime/debug"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -16,6 +17,7 @@ import (
 	"unsafe"
 
 	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/internal/intercept"
 )
 
 func check(t *testing.T, got, want error) {
@@ -177,18 +179,56 @@ func TestRevocableKeepsItsWord(t *testing.T) {
 		go func() {
 			debug.SetPanicOnFault(true)
 			defer func() { faulted <- recover() != nil }()
-			close(reading)
 			for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); {
 				for range 10_000 {
 					word.Load()
 				}
+				select {
+				case reading <- struct{}{}:
+				default:
+				}
 			}
 		}()
 		<-reading
-		time.Sleep(100 * time.Microsecond)
 		if check(t, errors.Join(m.Revoke(), m.Revoke(), m.Close()), nil); !<-faulted {
 			t.Fatal("a revoked mapping can still be read")
 		}
 		runtime.KeepAlive(m)
 	}
+}
+
+func TestASystemFollowsAPlaceToItsFiles(t *testing.T) {
+	path, system := filepath.Join(t.TempDir(), "f"), new(intercept.System)
+	var ops []intercept.Op
+	system.Set(func(c intercept.Call, do func() error) error {
+		ops = append(ops, c.Op)
+		return do()
+	})
+	f, err := intercept.With(file.At(path), system).CreateTemp()
+	check(t, err, nil)
+	check(t, f.Publish(), nil)
+	again, err := f.Place().Open()
+	check(t, err, nil)
+	unwatched, err := file.Open(path)
+	check(t, errors.Join(err, unwatched.Close(), again.Close(), f.Close()), nil)
+	if want := []intercept.Op{intercept.Open, intercept.Lock, intercept.Rename, intercept.Open}; !slices.Equal(ops, want) {
+		t.Errorf("the hook saw %q", ops)
+	}
+}
+
+func TestAReadOnlyMappingOutlivesItsDescriptors(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "f")
+	check(t, os.WriteFile(path, []byte("text"), 0o600), nil)
+	f, err := file.Open(path)
+	check(t, err, nil)
+	m, err := f.Map(4)
+	check(t, errors.Join(err, f.Close()), nil)
+	if _, err := f.Size(); err == nil {
+		t.Error("the file is still open")
+	}
+	m.Advise(file.WillStay, 0, 4)
+	if string(m.Bytes()) != "text" {
+		t.Errorf("the mapping holds %q", m.Bytes())
+	}
+	check(t, errors.Join(m.Sync(0, 4), m.Close()), nil)
 }

@@ -6,12 +6,13 @@ import (
 	"github.com/hashidx/hashidx/internal/intercept"
 )
 
-// ErrLocked means that another File holds the lock, in this process or another,
-// or that another program has a lock in its way.
+// ErrLocked means that another File holds the lock, in this process or another, or that
+// another program has a conflicting lock on the file.
 var ErrLocked = errors.New("locked")
 
-// Lock takes the file's lock or returns [ErrLocked] at once. The lock is
-// advisory, and ends with Close or with the process. The file must be writable.
+// Lock takes the file's exclusive lock. It does not wait, and returns [ErrLocked] if the
+// lock is held. The lock is advisory, and lasts until Close or the end of the process. The
+// file must be writable.
 func (f *File) Lock() error {
 	return f.do(intercept.Lock, func() error {
 		err := lock(f.os)
@@ -20,21 +21,23 @@ func (f *File) Lock() error {
 	})
 }
 
-// Announce tells other processes that the holder of the lock is ready: from now
-// until the lock ends, [File.Announced] is true for them.
+// Announce tells other processes that the holder of the lock is ready. From now until the
+// lock is released, [File.Announced] is true for them.
 func (f *File) Announce() error {
 	return f.do(intercept.Lock, func() error { return announce(f.os) })
 }
 
-// Announced reports whether another File holds the lock and has announced it.
-// It needs no write access, and keeps nobody from taking the lock.
+// Announced reports whether another File holds the lock and has called Announce. It needs
+// no write access, and does not stop anyone from taking the lock.
 //
-// The first release announced itself with a lock that other programs can take too:
-// on Linux, an open file description's read lock on the whole file. That counts.
+// On Linux it is also true if someone holds an open file description (OFD) read lock on
+// the whole file. Older writers announce themselves that way, but any program can take
+// such a lock.
 func (f *File) Announced() (bool, error) { return f.announced(unsigned) }
 
-// Signed is like Announced, but leaves out the first release, and with it the
-// programs that look like it.
+// Signed is like [File.Announced], but ignores a read lock on the whole file. It accepts
+// only the lock that Announce takes, whose length is a signature that other programs do
+// not use.
 func (f *File) Signed() (bool, error) { return f.announced(signed) }
 
 func (f *File) announced(least announcement) (bool, error) {
@@ -42,11 +45,11 @@ func (f *File) announced(least announcement) (bool, error) {
 	return err == nil && a >= least, f.wrap("test the lock of", err)
 }
 
-// announcement says how sure it is that a lock is an announcement.
+// announcement classifies the lock that someone else holds on a file.
 type announcement int
 
 const (
-	silent announcement = iota
-	unsigned
-	signed // or the system has no way to sign
+	silent   announcement = iota // no lock, or one that is not an announcement
+	unsigned                     // an older writer's announcement, or another program's lock
+	signed                       // an announcement with the signature, or any on a system that has no signatures
 )

@@ -40,6 +40,7 @@ func syncMapped(f *os.File, pages []byte) error {
 
 const searchOnly = unix.O_RDONLY
 
+func (dir) openWithoutLinks(string) *os.File  { return nil }
 func (dir) renameExclusive(_, _ string) error { return errors.ErrUnsupported }
 func (dir) checkReplaceable(string) error     { return nil }
 

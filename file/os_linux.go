@@ -3,7 +3,10 @@ package file
 import (
 	"math"
 	"os"
+	"runtime"
+	"strings"
 
+	"github.com/edsrzf/mmap-go"
 	"golang.org/x/sys/unix"
 )
 
@@ -14,8 +17,8 @@ import (
 func lock(f *os.File) error   { return lockError(f, setLock(f, unix.F_WRLCK, 0)) }
 func unlock(f *os.File) error { return setLock(f, unix.F_UNLCK, 0) }
 
-// lockReadOnly is lock for a file that is not open for writing, and so can have only
-// a shared lock. That will do if it is the only one. Unlock even after a failure.
+// lockReadOnly is lock for a file that is not open for writing, and so can take only a
+// shared lock. It succeeds if nobody else has a lock. Call unlock even if it fails.
 func lockReadOnly(f *os.File) error {
 	if err := setLock(f, unix.F_RDLCK, 1); err != nil { // from 0, it would be an announcement
 		return err
@@ -69,10 +72,6 @@ func addressLimit() (limit int64, limited bool) {
 	return int64(l.Cur), true
 }
 
-func allocate(f *os.File, from, to int64) error {
-	return retry(func() error { return unix.Fallocate(int(f.Fd()), 0, from, to-from) })
-}
-
 // On Linux msync is an fdatasync of the range, and fsync covers mappings.
 
 func syncMapped(_ *os.File, pages []byte) error { return msync(pages) }
@@ -94,6 +93,10 @@ func advise(advice Advice, f *os.File, offset int64, pages []byte) {
 		fallthrough
 	case WillWrite:
 		_ = unix.Madvise(pages, unix.MADV_POPULATE_WRITE)
+	case WillPatch:
+		// To age a part of a large page, the kernel must split it. It sees only pages that are mapped.
+		_ = unix.Madvise(pages, unix.MADV_POPULATE_READ)
+		_ = unix.Madvise(pages, unix.MADV_COLD)
 	case WillStay:
 		cacheHuge(f, offset, len(pages))
 		_ = unix.Madvise(pages, unix.MADV_POPULATE_READ)
@@ -105,7 +108,7 @@ func advise(advice Advice, f *os.File, offset int64, pages []byte) {
 // cacheHuge brings a range into the page cache as huge pages. It uses a mapping of
 // its own, since advice on part of a mapping splits it for good.
 func cacheHuge(f *os.File, offset int64, size int) {
-	pages, err := unix.Mmap(int(f.Fd()), offset, size, unix.PROT_READ, unix.MAP_SHARED)
+	pages, err := mmap.MapRegion(f, size, mmap.RDONLY, 0, offset)
 	if err != nil {
 		return
 	}
@@ -113,10 +116,28 @@ func cacheHuge(f *os.File, offset int64, size int) {
 	for _, advice := range [...]int{unix.MADV_HUGEPAGE, unix.MADV_RANDOM, unix.MADV_POPULATE_READ} {
 		_ = unix.Madvise(pages, advice)
 	}
-	_ = unix.Munmap(pages)
+	_ = pages.Unmap()
 }
 
 const searchOnly = unix.O_PATH
+
+// openWithoutLinks opens a directory whose path has no symlink and no "..", or returns nil.
+// One call then shows what would otherwise take a call for each part of the path. It needs
+// Linux 5.6, and Android kills a program that tries it.
+func (d dir) openWithoutLinks(name string) (handle *os.File) {
+	if runtime.GOOS == "android" || strings.Contains(name, "..") {
+		return nil
+	}
+	how := unix.OpenHow{Flags: searchOnly | unix.O_DIRECTORY | unix.O_CLOEXEC, Resolve: unix.RESOLVE_NO_SYMLINKS}
+	_ = d.at(func(at int) error { // after an error the caller takes the long way
+		fd, err := unix.Openat2(at, d.arg(name), &how)
+		if err == nil {
+			handle = os.NewFile(uintptr(fd), d.join(name))
+		}
+		return err
+	})
+	return handle
+}
 
 func (d dir) renameExclusive(from, to string) error {
 	return d.at(func(at int) error { return unix.Renameat2(at, d.arg(from), at, d.arg(to), unix.RENAME_NOREPLACE) })

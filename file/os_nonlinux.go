@@ -8,7 +8,11 @@ import (
 	"os"
 )
 
-func allocate(*os.File, int64, int64) error     { return errors.ErrUnsupported }
+func allocate(*os.File, span) error             { return errors.ErrUnsupported }
+func setAside(*os.File, span) error             { return errors.ErrUnsupported }
+func allocated(fs.FileInfo) int64               { return 0 }
+func holes(*os.File, span) []span               { return nil }
+func punch(*os.File, span)                      {}
 func lockReadOnly(f *os.File) error             { return lock(f) }
 func (dir) syncUnreadable(*os.File) error       { return fs.ErrPermission }
 func startSync(*os.File, int64, int64)          {}

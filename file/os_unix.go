@@ -8,6 +8,7 @@ import (
 	"os"
 	"unsafe"
 
+	"github.com/edsrzf/mmap-go"
 	"golang.org/x/sys/unix"
 )
 
@@ -20,28 +21,27 @@ const (
 	errNoAddresses = unix.ENOMEM
 )
 
-func mapRegion(f *os.File, size int, write bool) ([]byte, error) {
-	fd, prot, flags := -1, unix.PROT_READ, unix.MAP_ANON|unix.MAP_PRIVATE // huge pages require private
-	if f != nil {
-		fd, flags = int(f.Fd()), unix.MAP_SHARED
+// mapRegion maps f, or anonymous memory if f is nil.
+func mapRegion(f *os.File, size int, mode mapMode) ([]byte, error) {
+	if f == nil {
+		return mmap.MapRegion(nil, size, mmap.COPY, mmap.ANON, 0) // only private memory gets huge pages
 	}
-	if write {
-		prot |= unix.PROT_WRITE
-	}
-	data, err := unix.Mmap(fd, 0, size, prot, flags)
+	prot := [...]int{mapReadOnly: mmap.RDONLY, mapShared: mmap.RDWR, mapPrivate: mmap.COPY}[mode]
+	data, err := mmap.MapRegion(f, size, prot, 0, 0)
 	if errors.Is(err, unix.ENODEV) {
 		err = fmt.Errorf("this file system cannot map files; use a local one: %w", err)
 	}
 	return data, err
 }
 
-func unmap(data []byte) error { return unix.Munmap(data) }
+func unmap(data mmap.MMap) error { return data.Unmap() }
 
-func msync(pages []byte) error {
-	return retry(func() error { return unix.Msync(pages, unix.MS_SYNC) })
-}
+func (m *Mapping) unmap() error { return unmap(m.data) }
 
-// protect puts inaccessible memory in the place of a mapping, in one step.
+func msync(pages mmap.MMap) error { return retry(pages.Flush) }
+
+// protect puts inaccessible memory in the place of a mapping, in one step. It uses x/sys,
+// because mmap-go cannot map at a given address.
 func protect(data []byte) error {
 	const flags = unix.MAP_FIXED | unix.MAP_PRIVATE | unix.MAP_ANON
 	_, err := unix.MmapPtr(-1, 0, unsafe.Pointer(&data[0]), uintptr(len(data)), unix.PROT_NONE, flags)

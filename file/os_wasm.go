@@ -37,15 +37,16 @@ func (*access) equal(*access) bool     { return true }
 func (*access) grant(*os.File) error   { return nil }
 func (*access) regrant(*os.File) error { return nil }
 
-func mapRegion(*os.File, int, bool) ([]byte, error) { return nil, errors.ErrUnsupported }
-func unmap([]byte) error                            { return errors.ErrUnsupported }
-func protect([]byte) error                          { return errors.ErrUnsupported }
-func flushMapped([]byte) error                      { return errors.ErrUnsupported }
-func syncMapped(*os.File, []byte) error             { return errors.ErrUnsupported }
-func lock(*os.File) error                           { return errors.ErrUnsupported }
-func announce(*os.File) error                       { return errors.ErrUnsupported }
-func unlock(*os.File) error                         { return errors.ErrUnsupported }
-func announced(*os.File) (announcement, error)      { return silent, errors.ErrUnsupported }
+func mapRegion(*os.File, int, mapMode) ([]byte, error) { return nil, errors.ErrUnsupported }
+func unmap([]byte) error                               { return errors.ErrUnsupported }
+func (*Mapping) unmap() error                          { return errors.ErrUnsupported }
+func protect([]byte) error                             { return errors.ErrUnsupported }
+func flushMapped([]byte) error                         { return errors.ErrUnsupported }
+func syncMapped(*os.File, []byte) error                { return errors.ErrUnsupported }
+func lock(*os.File) error                              { return errors.ErrUnsupported }
+func announce(*os.File) error                          { return errors.ErrUnsupported }
+func unlock(*os.File) error                            { return errors.ErrUnsupported }
+func announced(*os.File) (announcement, error)         { return silent, errors.ErrUnsupported }
 
 func adviseReading(Advice, []byte) {}
 func memoryLimit() int64           { return math.MaxInt64 }

@@ -10,6 +10,7 @@ import (
 	"time"
 	"unsafe"
 
+	"github.com/edsrzf/mmap-go"
 	"golang.org/x/sys/windows"
 )
 
@@ -115,19 +116,27 @@ func (d dir) move(from, to string, flags uint32) error {
 // sync has nothing to do, since move writes through.
 func (dir) sync() error { return nil }
 
-func mapRegion(f *os.File, size int, write bool) ([]byte, error) {
-	source, protection, rights := windows.InvalidHandle, uint32(windows.PAGE_READONLY), uint32(windows.FILE_MAP_READ)
-	if f != nil {
-		source = windows.Handle(f.Fd())
+// mapRegion maps f, or anonymous memory if f is nil.
+func mapRegion(f *os.File, size int, mode mapMode) ([]byte, error) {
+	switch {
+	case f == nil:
+		return mmap.MapRegion(nil, size, mmap.RDWR, mmap.ANON, 0)
+	case mode == mapShared:
+		return mapWritable(f, size, windows.PAGE_READWRITE, windows.FILE_MAP_WRITE)
+	case mode == mapPrivate:
+		return mapWritable(f, size, windows.PAGE_WRITECOPY, windows.FILE_MAP_COPY)
 	}
-	if write {
-		protection, rights = windows.PAGE_READWRITE, windows.FILE_MAP_WRITE
-	}
-	section, err := windows.CreateFileMapping(source, nil, protection, uint32(uint64(size)>>32), uint32(size), nil)
+	return mmap.MapRegion(f, size, mmap.RDONLY, 0, 0)
+}
+
+// mapWritable uses x/sys, because mmap-go cannot unmap a writable file without syncing it.
+// Nor can x/sys unmap a view from mmap-go, which would then keep the file open for ever.
+func mapWritable(f *os.File, size int, protection, access uint32) ([]byte, error) {
+	section, err := windows.CreateFileMapping(windows.Handle(f.Fd()), nil, protection, uint32(uint64(size)>>32), uint32(size), nil)
 	if err != nil {
 		return nil, err
 	}
-	address, err := windows.MapViewOfFile(section, rights, 0, 0, uintptr(size))
+	address, err := windows.MapViewOfFile(section, access, 0, 0, uintptr(size))
 	_ = windows.CloseHandle(section) // the view keeps the section
 	if err != nil {
 		return nil, err
@@ -137,7 +146,19 @@ func mapRegion(f *os.File, size int, write bool) ([]byte, error) {
 
 func addressOf(data []byte) uintptr { return uintptr(unsafe.Pointer(unsafe.SliceData(data))) }
 
-func unmap(data []byte) error { return windows.UnmapViewOfFile(addressOf(data)) }
+// unmap ends a view from mmap-go. That flushes the bytes that it is given, which may be a
+// writer's, and then unmaps the whole view. So it is given only the first.
+func unmap(data mmap.MMap) error {
+	data = data[:1]
+	return data.Unmap()
+}
+
+func (m *Mapping) unmap() error {
+	if m.file != nil && m.mode != mapReadOnly {
+		return windows.UnmapViewOfFile(addressOf(m.data))
+	}
+	return unmap(m.data)
+}
 
 func protect([]byte) error { return errors.ErrUnsupported }
 

@@ -6,24 +6,32 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
+
+	"github.com/hashidx/hashidx/internal/intercept"
 )
 
-// Place is a path together with the directory that it starts from. Its methods
-// Open, OpenWritable, CreateTemp and Scratch are like the functions of those names.
+// Place is a path together with the directory that it is relative to. Its methods Open,
+// OpenWritable, CreateTemp and Scratch work like the functions of the same names.
 type Place struct {
+	carrier // passes on to every file and place that comes from this one
+
 	name string // as the caller gave it, for messages
 	dir  dir
 	rel  string
-	// nameless is set if rel is a link like /proc/self/fd/3, which leads to a file
-	// that the path in it does not name.
-	nameless bool
+	// magicLink is set if rel is a link like /proc/self/fd/3, whose text does not name the
+	// file that it leads to.
+	magicLink bool
 }
 
-// At returns the place that starts from the working directory of each moment.
+type carrier = intercept.Carrier
+
+// At returns the place for a path. A relative path is resolved against the working
+// directory at each use.
 func At(path string) Place { return Place{name: path, rel: path} }
 
-// Anchor returns a place that starts from the present working directory for good.
-// Symlinks are still followed afresh at each use. The caller closes it.
+// Anchor is like [At], but a relative path stays relative to the current working
+// directory, even if that changes later. Symlinks are still followed at each use. The
+// caller must close the place.
 func Anchor(path string) (Place, error) {
 	p := At(path)
 	if filepath.IsAbs(path) {
@@ -33,7 +41,7 @@ func Anchor(path string) (Place, error) {
 	return p, wrap("open", path, err)
 }
 
-// Close ends a place from [Anchor].
+// Close releases a place that came from [Anchor].
 func (p Place) Close() error { return wrap("close", p.name, p.dir.close()) }
 
 // Name returns the path as it was given.
@@ -58,8 +66,8 @@ func (p Place) open(flag int) (*File, error) {
 	return f, nil
 }
 
-// locate returns a File that is not yet open, and holds its directory. So a later
-// rename lands on the target of a symlink, whatever the working directory is by then.
+// locate returns a File that is not yet open, but holds its directory open. A later rename
+// then replaces the target of a symlink, even if the working directory has changed.
 func (p Place) locate() (*File, error) {
 	place, err := p.resolve()
 	if err != nil {
@@ -73,30 +81,46 @@ func (p Place) resolve() (Place, error) {
 	if p.rel == "" {
 		return Place{}, fs.ErrNotExist
 	}
+	if entry, ok := p.plainEntry(); ok {
+		return entry, nil
+	}
 	// Check first: opening a pipe would block, and the system may refuse to follow
 	// a link that it lets us read.
 	if err := p.dir.checkRegular(p.rel); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return Place{}, err
 	}
-	for range 4 { // a rename at this moment looks like a link that misleads
+	for range 4 { // a concurrent rename can make an ordinary link look like a magic one
 		entry, followed, err := p.followLinks()
 		if err == nil && (!followed || sameTarget(p, entry)) {
 			return entry, nil
 		}
 		if err == nil {
 			_ = entry.Close() // it was only looked at
-		} else if !deadEnd(err) || p.dir.checkRegular(p.rel) != nil {
+		} else if !brokenLink(err) || p.dir.checkRegular(p.rel) != nil {
 			return Place{}, err
 		}
 	}
 	entry, err := p.step(p.rel)
-	entry.nameless = true
+	entry.magicLink = true
 	return entry, err
 }
 
-// deadEnd reports whether err comes from the text of a link, and not from a
-// shortage or a fault that may pass.
-func deadEnd(err error) bool {
+// plainEntry is resolve for the usual case, in which p names a regular file and not a link.
+// It saves looking the name up twice more.
+func (p Place) plainEntry() (entry Place, ok bool) {
+	entry, err := p.step(p.rel)
+	if err != nil {
+		return Place{}, false
+	}
+	if ok = entry.dir.hasRegular(entry.rel); !ok {
+		_ = entry.Close() // it was only looked at
+	}
+	return entry, ok
+}
+
+// brokenLink reports whether err means that a link's text leads nowhere, as opposed to a
+// temporary failure.
+func brokenLink(err error) bool {
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.ENOTDIR)
 }
 
@@ -124,5 +148,5 @@ func (p Place) followLinks() (entry Place, followed bool, err error) {
 func (p Place) step(path string) (Place, error) {
 	parent, base := filepath.Split(path)
 	d, err := p.dir.enter(parent)
-	return Place{name: p.name, dir: d, rel: base}, err
+	return Place{carrier: p.carrier, name: p.name, dir: d, rel: base}, err
 }

@@ -10,16 +10,18 @@ import (
 	"github.com/hashidx/hashidx/internal/intercept"
 )
 
-// CreateTemp creates and locks a hidden file beside path, to be published there.
-// If path exists, the new file takes its mode and, where permitted, its owner. On
-// Linux it takes its ACL and extended attributes too, and on Windows its ACL.
+// CreateTemp creates and locks a hidden file in the same directory as path. [File.Publish]
+// later moves it to path. If path exists, the new file gets its mode and, where permitted,
+// its owner. On Linux it also gets the ACL and extended attributes, and on Windows the
+// ACL.
 //
-// Temporary names are numbered and not random, and an unlocked one has lost its
-// process. So what a crash leaves behind is found and reused without a search.
+// Temporary names are numbered, not random, and a temporary file that is not locked
+// belongs to a dead process. So files left by a crash are found and replaced without
+// listing the directory.
 func CreateTemp(path string) (*File, error) { return At(path).CreateTemp() }
 
-// Scratch creates a private file beside path that vanishes on Close, or with
-// the process.
+// Scratch creates a private file in the same directory as path. The file is removed on
+// Close, or when the process ends.
 func Scratch(path string) (*File, error) { return At(path).Scratch() }
 
 // CreateTemp is like [CreateTemp].
@@ -55,7 +57,7 @@ func (p Place) Scratch() (*File, error) {
 	return f, err
 }
 
-var errNameless = errors.New("the link leads to a file in no directory that can be reached; give the file's own path")
+var errMagicLink = errors.New("the link leads to a file in no directory that can be reached; give the file's own path")
 
 // createBeside creates a temporary file, with the mode that prepare chooses.
 func (p Place) createBeside(prepare func(*File) (fs.FileMode, error)) (*File, error) {
@@ -64,8 +66,8 @@ func (p Place) createBeside(prepare func(*File) (fs.FileMode, error)) (*File, er
 		return nil, err
 	}
 	perm, err := prepare(f)
-	if f.place.nameless {
-		err = f.wrap("create a file beside", errNameless)
+	if f.place.magicLink {
+		err = f.wrap("create a file beside", errMagicLink)
 	} else if err == nil {
 		err = f.claimTemp(perm)
 	}
@@ -109,8 +111,8 @@ func tempName(base string, i int) string {
 	return fmt.Sprintf(".%s.hashidx-tmp%d", base, i)
 }
 
-// RemoveAbandoned removes the temporary files that dead processes left beside
-// the file, as far as it can.
+// RemoveAbandoned removes the temporary files that dead processes left for this path. It
+// ignores errors.
 func (f *File) RemoveAbandoned() {
 	for i := range 4 {
 		removeAbandoned(f.place.dir, tempName(f.place.rel, i))
@@ -143,9 +145,9 @@ func removeAbandoned(d dir, temp string) {
 	_ = f.Close()
 }
 
-// Publish moves a temporary file to its path in one step, replacing what is
-// there. The file stays open and locked. Sync the file first and call
-// [File.SyncDir] after; then a power cut leaves the old file or the new, whole.
+// Publish atomically renames a temporary file to its path, replacing any file there. The
+// file stays open and locked. Call [File.Sync] before and [File.SyncDir] after. A power
+// cut then leaves either the old file or the new one, complete.
 func (f *File) Publish() error {
 	return f.publish(func(d dir, from, to string) error {
 		if err := f.refreshAccess(); err != nil {
@@ -185,10 +187,11 @@ func (f *File) publish(rename func(d dir, from, to string) error) error {
 	})
 }
 
-// SyncDir makes the file's name durable. In a directory that may be written but not
-// read, Linux syncs the whole file system, and other Unix systems fail.
+// SyncDir makes the file's name durable, by syncing its directory. If the directory is
+// writable but not readable, it syncs the whole file system on Linux, and fails on other
+// Unix systems.
 func (f *File) SyncDir() error {
-	if f.place.nameless {
+	if f.place.magicLink {
 		return nil
 	}
 	return f.do(intercept.SyncDir, func() error {

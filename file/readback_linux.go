@@ -29,7 +29,7 @@ func readBack(f *os.File, cached []byte, from int64) (err error) {
 		}
 	}()
 	at, end := from&^(directAlign-1), from+int64(len(cached))
-	buf, err := mapOrCollect(nil, min((end-at+directAlign-1)&^(directAlign-1), 4<<20), true)
+	buf, err := mapOrCollect(nil, min((end-at+directAlign-1)&^(directAlign-1), 4<<20), mapPrivate)
 	if err != nil {
 		return err
 	}
@@ -41,7 +41,7 @@ func readBack(f *os.File, cached []byte, from int64) (err error) {
 			n, err = unix.Pread(int(f.Fd()), buf, at)
 			return err
 		})
-		if lacking(err) {
+		if unsupported(err) {
 			return errors.ErrUnsupported
 		}
 		if err != nil || n == 0 {

@@ -2,12 +2,15 @@ package index
 
 import (
 	"errors"
+	"io"
+	"math"
 	"math/rand/v2"
 	"os"
+	"os/exec"
 	"runtime"
 	"strconv"
+	"strings"
 	"testing"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -38,12 +41,14 @@ func evict(t *testing.T, path string) {
 	f, err := os.Open(path)
 	Must(t, err)
 	defer func() { Must(t, f.Close()) }()
-	for try := 0; cachedBytes(t, path) > 0; try++ { // a page that is still being read stays
-		if try == 50 {
+	for try := 0; cachedBytes(t, path) > 0; try++ {
+		if try == 5 {
 			t.Skip("this file system keeps its pages")
+		} else if try > 0 { // a page that is still being read stays, so wait for each
+			_, err := io.Copy(io.Discard, io.NewSectionReader(f, 0, math.MaxInt64))
+			Must(t, err)
 		}
 		Must(t, errors.Join(f.Sync(), unix.Fadvise(int(f.Fd()), 0, 0, unix.FADV_DONTNEED)))
-		time.Sleep(time.Duration(try) * time.Millisecond)
 	}
 }
 
@@ -52,10 +57,17 @@ func cachedBytes(t *testing.T, path string) int64 {
 	Must(t, err)
 	defer func() { Must(t, f.Close()) }()
 	var stat unix.Cachestat_t
-	if err := unix.Cachestat(uint(f.Fd()), &unix.CachestatRange{}, &stat, 0); err != nil {
-		t.Skipf("cannot see the page cache: %v", err)
+	if unix.Cachestat(uint(f.Fd()), &unix.CachestatRange{}, &stat, 0) == nil {
+		return int64(stat.Cache) * int64(os.Getpagesize())
 	}
-	return int64(stat.Cache) * int64(os.Getpagesize())
+	// That call came with Linux 6.5. This program misses only the pages that are on their way.
+	out, err := exec.Command("fincore", "--bytes", "--noheadings", "--output", "RES", path).Output()
+	if err != nil {
+		t.Skipf("cannot see the page cache: fincore: %v", err)
+	}
+	n, err := strconv.ParseInt(strings.TrimSpace(string(out)), 10, 64)
+	Must(t, err)
+	return n
 }
 
 // faultsIn returns how often fn had to wait for a page that nobody had asked for.

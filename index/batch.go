@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"context"
 	"iter"
+	"time"
 
-	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/record"
 )
 
@@ -18,15 +18,21 @@ type Batch struct {
 }
 
 // Put adds a put, copying key and value. If either is too large, Apply says so.
-func (b *Batch) Put(key, value []byte) { b.add(record.Put, key, value) }
+func (b *Batch) Put(key, value []byte) { b.add(&record.Change{Op: record.Put, Key: key, Value: value}) }
+
+// PutUntil adds a put with a deadline; see [Table.PutUntil].
+func (b *Batch) PutUntil(key, value []byte, deadline time.Time) {
+	c := putUntil(key, value, deadline)
+	b.add(&c)
+}
 
 // Delete adds a delete, copying key.
-func (b *Batch) Delete(key []byte) { b.add(record.Delete, key, nil) }
+func (b *Batch) Delete(key []byte) { b.add(&record.Change{Op: record.Delete, Key: key}) }
 
-func (b *Batch) add(op record.Op, key, value []byte) {
+func (b *Batch) add(c *record.Change) {
 	if b.count++; b.err == nil {
-		if b.err = checkSizes(key, value); b.err == nil {
-			b.records = record.Append(b.records, op, key, value)
+		if b.err = checkSizes(c.Key, c.Value); b.err == nil {
+			b.records = c.AppendTo(b.records)
 		}
 	}
 }
@@ -48,16 +54,24 @@ func (t *Table) Apply(b *Batch) error {
 	if b.err != nil {
 		return b.err
 	}
-	return t.inner.Apply(b.records, b.count)
+	return t.inner.Apply(context.Background(), b.records, b.count)
 }
 
 // Load puts all entries as one batch, which may be larger than memory: it waits
 // in a temporary file beside the table. If entries yields an error, Load returns
 // it and the table is as it was.
 func (t *Table) Load(ctx context.Context, entries iter.Seq2[Entry, error]) (err error) {
-	return t.inner.Load(ctx, func(yield func(mapped.Entry, error) bool) {
-		if entries != nil {
-			entries(func(e Entry, err error) bool { return yield(mapped.Entry(e), cmp.Or(err, checkSizes(e.Key, e.Value))) })
+	return load(ctx, t, entries, func(e Entry) record.Change { return record.Change{Op: record.Put, Key: e.Key, Value: e.Value} })
+}
+
+func load[E Entry | Item](ctx context.Context, t *Table, from iter.Seq2[E, error], change func(E) record.Change) error {
+	return t.inner.Load(ctx, func(yield func(record.Change, error) bool) {
+		if from == nil {
+			return
 		}
+		from(func(e E, err error) bool {
+			c := change(e)
+			return yield(c, cmp.Or(err, checkSizes(c.Key, c.Value)))
+		})
 	})
 }

@@ -4,16 +4,20 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 
 	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/draft"
 	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/gather"
 	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/spool"
-	"github.com/hashidx/hashidx/index/internal/static"
-	"github.com/hashidx/hashidx/index/internal/table"
+	"github.com/hashidx/hashidx/index/internal/staticbuild"
+	"github.com/hashidx/hashidx/index/internal/staticfile"
+	"github.com/hashidx/hashidx/index/internal/tablefile"
+	"github.com/hashidx/hashidx/internal/intercept"
 )
 
 // Builder writes a new index from pairs in any order, within a memory budget.
@@ -37,19 +41,23 @@ func NewBuilder(path string, opts *BuildOptions) (*Builder, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := table.CheckPublishable(file.At(path)); err != nil {
+	system := intercept.Of(o)
+	if err := draft.CheckPublishable(intercept.With(file.At(path), system)); err != nil {
 		return nil, err // early, before the caller has read all its input
 	}
 	p := format.NewPreamble(format.Kind(slices.Index(kinds, o.Kind)), familyOf(o.Hash), o.Seed)
 	p.Version = cmp.Or(uint32(o.FormatVersion), p.Version)
-	pairs, err := gather.New(path, gather.Options{Preamble: p, Memory: o.Memory, OnDuplicate: gather.Policy(slices.Index(policies, o.OnDuplicate))})
+	pairs, err := gather.New(path, gather.Options{
+		Preamble: p, Memory: o.Memory, System: system,
+		OnDuplicate: gather.Policy(slices.Index(policies, o.OnDuplicate)), Separator: cmp.Or(o.Separator, "\n"),
+	})
 	if err != nil {
 		return nil, err
 	}
 	return &Builder{opts: o, pairs: pairs}, nil
 }
 
-// Add copies a pair in. A repeated key comes to light in Finish. After
+// Add copies a pair in. A repeated key is not detected until Finish. After
 // [ErrTooLarge] the builder can go on; after any other error it cannot.
 func (b *Builder) Add(key, value []byte) error {
 	if err := checkSizes(key, value); err != nil {
@@ -65,7 +73,8 @@ func (b *Builder) Add(key, value []byte) error {
 
 // Finish writes the index, using every core, and publishes it durably. It ends
 // the builder whether or not it succeeds. It returns [ErrLocked] if the path
-// holds a table that has a writer.
+// holds a table that has a writer, and [ErrTooLarge] if [DuplicateJoin] makes a
+// value of over [MaxValueSize].
 func (b *Builder) Finish(ctx context.Context) (err error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -76,6 +85,8 @@ func (b *Builder) Finish(ctx context.Context) (err error) {
 	err = b.pairs.Finish(ctx, func() error { return b.write(ctx) })
 	if d, ok := errors.AsType[*spool.Duplicate](err); ok {
 		return &DuplicateKeyError{d.Key, int64(d.First), int64(d.Second)}
+	} else if errors.Is(err, spool.ErrLongJoin) {
+		return fmt.Errorf("%w: %w", ErrTooLarge, err)
 	}
 	return err
 }
@@ -83,12 +94,12 @@ func (b *Builder) Finish(ctx context.Context) (err error) {
 func (b *Builder) write(ctx context.Context) error {
 	o, p := &b.opts, b.pairs
 	if o.Kind == KindTable {
-		opts := table.Options{Capacity: uint64(o.Capacity), AutoGrow: o.AutoGrow, Family: p.Family}
-		return table.Build(p.Place, opts, o.Seed, p.Census.Records, p.Source(ctx))
+		s := tablefile.Settings{Capacity: uint64(o.Capacity), AutoGrow: o.AutoGrow, Family: p.Family, Seed: o.Seed}
+		return draft.Build(p.Place, s, p.Census.Records, p.Source(ctx))
 	}
-	scheme := static.Scheme(slices.Index(schemes, o.Scheme))
-	return static.Build(ctx, p, static.BuildOptions{
-		Scheme: scheme, Compress: o.Compress, KeepVersion: o.FormatVersion != 0 || o.Compress, Publish: table.Publish,
+	scheme := staticfile.Scheme(slices.Index(schemes, o.Scheme))
+	return staticbuild.Build(ctx, p, staticbuild.Options{
+		Scheme: scheme, Compress: o.Compress, KeepVersion: o.FormatVersion != 0 || o.Compress, Publish: draft.Publish,
 	})
 }
 

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"strconv"
 	"strings"
 	"testing"
@@ -47,8 +48,11 @@ func TestBuilderChoosesLayoutAndVersion(t *testing.T) {
 
 func TestDuplicatePolicies(t *testing.T) {
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
-		// Enough lies between the two a's to spill.
-		filler := Numbered(Scale(100_000))
+		// More than the memory budget lies between the two a's, so the builder spills.
+		filler := Numbered(Scale(20_000))
+		for key, value := range filler {
+			filler[key] = value + strings.Repeat(" ", 3*minMemory/2/len(filler))
+		}
 		path := buildFile(t, Pairs{"old": "file"}, nil)
 		old := ReadFile(t, path)
 		for _, policy := range policies {
@@ -73,8 +77,11 @@ func TestDuplicatePolicies(t *testing.T) {
 				continue
 			}
 			Must(t, err)
-			want := Numbered(len(filler))
+			want := maps.Clone(filler)
 			want["a"], want["b"] = map[DuplicatePolicy]string{DuplicateFirst: "1", DuplicateLast: "3"}[policy], "2"
+			if policy == DuplicateJoin {
+				want["a"], want["b"] = "1\n3", "2\n2"
+			}
 			expectFile(t, path, want)
 		}
 	})
@@ -139,7 +146,7 @@ func TestBadOptions(t *testing.T) {
 		"unknown scheme": {Scheme: "chd"}, "unknown hash": {Hash: "md5"}, "unknown kind": {Kind: "tree"},
 		"unknown duplicate": {OnDuplicate: "any"}, "below the least": {Memory: 5}, "for a table": {Capacity: 5},
 		"for a static": {Kind: KindTable, Scheme: SchemeFKS}, "negative": {Kind: KindTable, Capacity: -1},
-		"unknown format version 3": {FormatVersion: 3}, "only version 1": {Kind: KindTable, FormatVersion: 2},
+		"unknown format version 3": {FormatVersion: 3}, "built in version 1": {Kind: KindTable, FormatVersion: 2},
 		"compression is for a static": {Kind: KindTable, Compress: true}, "compression needs format version 2": {FormatVersion: 1, Compress: true},
 	} {
 		if _, err := NewBuilder(TempPath(t), &opts); err == nil || !strings.Contains(err.Error(), want) {
@@ -174,8 +181,8 @@ func TestEachFileOperationOfABuildFailsInTurn(t *testing.T) {
 	want := Ragged(1000, 1) // enough to spill
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
 		opts.Memory = minMemory
-		FailEachCall(t, func(arm func(bool), failed func() intercept.Op) {
-			path := buildFile(t, Numbered(3), nil)
+		FailEachCallOn(t, intercept.Of(opts), func(arm func(bool), failed func() intercept.Op) {
+			path := buildFile(t, Numbered(3), Unsynced(&BuildOptions{}))
 			arm(true)
 			err := build(t.Context(), path, opts, PairsSource(want))
 			arm(false)
@@ -194,9 +201,14 @@ func TestEachFileOperationOfABuildFailsInTurn(t *testing.T) {
 
 func runBuilds(args []string) error {
 	ExitWithParent()
-	fmt.Println("started")
+	system := new(intercept.System)
+	system.Set(func(c intercept.Call, do func() error) error {
+		fmt.Println(c.Op)
+		return do()
+	})
+	opts := intercept.With(BuildOptions{}, system)
 	for g := 1; ; g++ {
-		if err := build(Background, args[0], nil, PairsSource(Generation(g))); err != nil {
+		if err := build(Background, args[0], &opts, PairsSource(Generation(g))); err != nil {
 			return err
 		}
 	}
@@ -204,10 +216,11 @@ func runBuilds(args []string) error {
 
 func TestKilledBuildLeavesAWholeIndex(t *testing.T) {
 	path := buildFile(t, Generation(0), nil)
-	for range Scale(50) {
+	for round := range Scale(50) {
 		c := StartChild(t, "build", path)
-		c.Line()
-		Pause(8000)
+		for range 1 + round*7%50 { // the kill comes during that system call, or soon after
+			c.Line()
+		}
 		c.Kill()
 		r := openReader(t, path)
 		value, _, err := r.Get([]byte("0"))

@@ -1,47 +1,71 @@
 // Package index maps byte keys to byte values in one memory-mapped file.
 //
-// A file is of one of two kinds. A [Static] index is written once by a
-// [Builder], and finds any key in constant time with a perfect hash. A [Table]
-// takes puts and deletes, and survives kills and power cuts. Both are a
-// [Reader], and [Open] opens either.
+// There are two kinds of file. A [Static] index is written once by a [Builder], and finds
+// any key in constant time with a perfect hash. A [Table] takes puts and deletes, can let
+// keys expire, and survives kills and power cuts. Both implement [Reader], and [Open] opens either.
 //
-// A static index can also be read from memory or through any [io.ReaderAt], and package
-// index/remote reads one over HTTP.
+// A static index can also be read from memory or through any [io.ReaderAt]. Package
+// index/remote reads one over HTTP, and package index/shard reads many files as one index.
 //
-// Reads are checked: damage gives [ErrCorrupt], never a wrong value. Nothing in
-// this package panics, logs or exits, whatever a file holds.
-package index
-
-// Glossary
+// # Damage
 //
-//   record     a key and its value, as stored
-//   slot       the place that a hash leads to
-//   view       one mapping of one file; a handle moves from view to view
-//   pin        a call's hold on a view, which keeps it mapped
+// Lookups check the data that they read, and return [ErrCorrupt] if it is damaged. Two
+// kinds of damage can still give a wrong answer, and only Verify finds them:
+//
+//   - A block of a mapped static index changes after the handle has checked it.
+//   - The disk drops or misplaces a write to a table's slots, and leaves them well formed.
+//
+// The checksums are CRC-32C. They miss one in 2^32 cases of random damage, and are no defence
+// against someone who can write the file. The package never panics, logs or exits, whatever
+// a file holds.
+//
+// # Glossary
+//
+// The documentation and the source use these words for both kinds of file:
+//
+//	record     a key and its value, as stored
+//	slot       the position in the hash table to which a key's hash leads
+//	handle     an open index: a *Static or a *Table
+//	view       one memory mapping of one file; a handle gets a new view when its file is replaced
+//	pin        a reference that keeps a view mapped until a call ends
+//	quick path the code for the common lookup, which leaves all other cases to the general code
 //
 // In a static index:
 //
-//   partition  the keys that share the top bits of their hash
-//   bucket     a few keys of a partition, with one pilot
-//   pilot      the byte that picks the function from a bucket's keys to slots
-//   filter     a Bloom filter that turns away most absent keys
-//   cell       the bytes of a slot: a record, or a pointer to the overflow area
-//   packed     the layout without cells: a bucket holds its slots, then its records
-//   head       the pilot and the slots, at the start of a packed bucket
-//   extent     where a packed bucket starts and ends
-//   token      up to 15 bytes that a compressed file stores as one number
-//   field      a key or a value as a compressed file stores it
-//   block      4 KiB of the file, with one checksum
+//	partition  the keys whose hashes have the same top bits
+//	bucket     a few keys of a partition, which are placed together
+//	pilot      the byte that selects the function from a bucket's keys to their slots
+//	filter     a Bloom filter, which rejects most absent keys
+//	cell       the fixed-width contents of a slot: a record, or a pointer to the overflow area
+//	packed     the layout without cells, in which each bucket holds its own slots and records
+//	head       the pilot and the slots at the start of a packed bucket
+//	extent     the offsets at which a packed bucket starts and ends
+//	token      a string of up to 15 bytes that a compressed file stores as one number
+//	field      a key or a value, as a compressed file stores it
+//	block      4 KiB of the file, covered by one checksum
+//	body       the part of the file that those checksums cover
+//	source     what supplies the blocks of a file that is not in memory
+//	streak     a long series of hits, during which lookups skip the filter
 //
 // In a table:
 //
-//   log        every put and delete, in order; the slots derive from it
-//   home       the slot at which the search for a key starts
-//   run        adjacent occupied slots
-//   shift      moving slots back over a deleted one
-//   mirror     slots in private memory, rebuilt from the log
-//   epoch      a number in the file that changes when readers must look again
-//   job        a growth or compaction under way, beside the writes
-//   draft      the new file that a job or a builder is writing
-//   life       the time from a writer's marking a file unclean to its end
-//   proof      words on the board from which the next writer can tell that the slots are good
+//	log        every put and delete, in order; the slots can be rebuilt from it
+//	dead       said of a record that a later put or delete has made obsolete
+//	home       the slot at which linear probing for a key starts
+//	run        a cluster of adjacent occupied slots
+//	shift      backward-shift deletion: moving the rest of a run over a deleted slot
+//	clean      said of a table that has not changed since a writer closed it
+//	term       the time from when a writer marks a file unclean until it closes it or dies
+//	board      the page of the file through which the writer tells readers its state
+//	epoch      a counter on the board, which changes when readers must reload that state
+//	proof      a checksum of the slots, on the board, that lets the next open skip replaying the log
+//	mirror     a reader's private slots, mapped from the file or rebuilt from the log
+//	job        a rewrite of the table while writes continue: growth, compaction, DeleteFunc or Clear
+//	draft      the new file that a job, a backup or a builder is writing
+//	margin     zeros at the end of the file, allocated for the next writes
+//	reserve    disk blocks past the end of the file, kept for deletes and the next compaction
+//	streak     the writes since the last Sync or idle second; a long streak keeps cached pages large
+//	deadline   the time from which a key is absent
+//	reaper     the part of a writer that deletes expired keys
+//	span       a range of the log, with the earliest deadline in it
+package index

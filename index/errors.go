@@ -11,31 +11,32 @@ import (
 var (
 	// ErrNotIndex means that the file is not an index.
 	ErrNotIndex = errs.ErrNotIndex
-	// ErrKind means a table where a static index is needed, or the reverse.
+	// ErrKind means that the file is a table where a static index is needed, or the reverse.
 	ErrKind = errs.ErrKind
 	// ErrVersion means that the file needs a later release.
 	ErrVersion = errs.ErrVersion
-	// ErrCorrupt means damage. A [*CorruptError] says where.
+	// ErrCorrupt means that the file is damaged. A [*CorruptError] says where.
 	ErrCorrupt = errs.ErrCorrupt
-	// ErrFull means that a table of fixed capacity has no room for a new key.
+	// ErrFull means that a table has no room for a put, because of its fixed capacity or
+	// Options.MaxBytes. A new table or a compaction that does not fit in MaxBytes gets it too.
 	ErrFull = errs.ErrFull
 	// ErrLocked means that another handle has the table open for writing.
 	ErrLocked = errs.ErrLocked
 	// ErrClosed means that the handle is closed, or the builder has ended.
 	ErrClosed = errs.ErrClosed
-	// ErrReadOnly means a write to a table that was opened read-only.
+	// ErrReadOnly means that a write was tried on a handle that is read-only.
 	ErrReadOnly = errs.ErrReadOnly
 	// ErrDuplicateKey means that a builder was given a key twice. A
 	// [*DuplicateKeyError] says which.
 	ErrDuplicateKey = errs.ErrDuplicateKey
-	// ErrTooLarge means that a key, a value or a file is beyond a limit.
+	// ErrTooLarge means that a key, a value or a file exceeds a limit.
 	ErrTooLarge = errs.ErrTooLarge
 )
 
-// CorruptError locates damage. It matches [ErrCorrupt].
+// CorruptError says where a file is damaged. It matches [ErrCorrupt].
 type CorruptError struct {
 	Path   string // empty for FromBytes
-	Region Region // the bytes in doubt, and the name of the part that holds them
+	Region Region // the bytes that may be damaged, and the part of the file that holds them
 	Reason string
 }
 
@@ -54,7 +55,7 @@ func init() {
 // matches [ErrDuplicateKey].
 type DuplicateKeyError struct {
 	Key []byte
-	// First and Second number the successful calls to Add, from 1.
+	// First and Second say which calls to Add gave the key. Successful calls count from 1.
 	First, Second int64
 }
 
@@ -65,4 +66,4 @@ func (e *DuplicateKeyError) Error() string {
 // Unwrap returns [ErrDuplicateKey].
 func (e *DuplicateKeyError) Unwrap() error { return ErrDuplicateKey }
 
-var errNoCallback = errors.New("GetMany needs a function to call")
+var errNoCallback = errors.New("the function to call is nil")

@@ -8,8 +8,7 @@ import (
 	"testing"
 
 	. "github.com/hashidx/hashidx/index/internal/indextest"
-	"github.com/hashidx/hashidx/index/internal/static"
-	"github.com/hashidx/hashidx/index/internal/table"
+	"github.com/hashidx/hashidx/internal/intercept"
 )
 
 func buildAt(t testing.TB, path string, p Pairs, opts *BuildOptions) string {
@@ -68,8 +67,10 @@ var staticVariants = map[string]BuildOptions{
 // eachStatic runs a test for each of staticVariants.
 func eachStatic(t *testing.T, test func(t *testing.T, opts *BuildOptions)) {
 	for _, name := range slices.Sorted(maps.Keys(staticVariants)) {
-		opts := staticVariants[name]
-		t.Run(name, func(t *testing.T) { forcePacked(t); test(t, &opts) })
+		system := WithoutSyncs()
+		system.AlwaysPack = true
+		opts := intercept.With(staticVariants[name], system)
+		t.Run(name, func(t *testing.T) { test(t, &opts) })
 	}
 }
 
@@ -77,10 +78,8 @@ func eachStatic(t *testing.T, test func(t *testing.T, opts *BuildOptions)) {
 func eachKind(t *testing.T, test func(t *testing.T, opts *BuildOptions)) {
 	eachStatic(t, test)
 	t.Run("table", func(t *testing.T) {
-		Override(t, &table.Random, rand.New(rand.NewPCG(1, 0)).Uint64)
-		test(t, &BuildOptions{Kind: KindTable})
+		opts := Unsynced(&BuildOptions{Kind: KindTable})
+		intercept.Of(opts).Random = rand.New(rand.NewPCG(1, 0)).Uint64
+		test(t, opts)
 	})
 }
-
-// forcePacked packs every file of version 2, whatever its records.
-func forcePacked(t testing.TB) { Override(t, &static.AlwaysPack, true) }

@@ -1,26 +1,26 @@
 package index
 
 // Info describes an index at little cost, where [Stats] reads all of it. It suits a
-// metrics endpoint, and encodes as JSON. Beside a writer, its fields may be of slightly
-// different moments.
+// metrics endpoint, and encodes as JSON. While a table is being written, the fields may
+// come from slightly different moments.
 type Info struct {
 	Kind          Kind
 	FormatVersion int
-	Keys          int64
+	Keys          int64 // including expired keys that a writer has not yet removed
 	FileBytes     int64
 
-	// The rest is zero for a static index.
+	// These are zero for a static index.
 	Capacity      int64
 	LogBytes      int64 // dead records included
-	DeadBytes     int64 // what compaction would free; zero beside a writer of the first release
+	DeadBytes     int64 // what compaction would free
 	UnsyncedBytes int64 // of the log, which a power cut might lose
 
-	// The rest is of this handle's growth and compaction, so it is zero if read-only.
+	// These describe this handle's growth and compaction, so they are zero if it is read-only.
 	Rewriting      bool
 	Progress       float64 // of the rewrite under way, from 0 to 1; an estimate
 	Rewrites       int64   // that have succeeded
 	FailedRewrites int64
-	// LastError says why the handle refuses writes, or else why the last rewrite failed.
+	// LastError says why the handle refuses writes, or else why the last rewrite failed or could not start.
 	// It is empty if neither is so.
 	LastError string
 }

@@ -17,7 +17,6 @@ func TestRecordsPast4GiB(t *testing.T) {
 	if !*large {
 		t.Skip("needs -large, and 10 GiB of disk")
 	}
-	SkipSyncs(t)
 	buf := Zeros(t, MaxValueSize)
 	value := func(i byte) []byte {
 		v := buf[:100]
@@ -50,13 +49,13 @@ func TestRecordsPast4GiB(t *testing.T) {
 	}
 
 	path := TempPath(t)
-	b, err := NewBuilder(path, nil)
+	b, err := NewBuilder(path, Unsynced(&BuildOptions{}))
 	Must(t, err)
 	fill(b.Add)
 	Must(t, b.Finish(t.Context()))
 	check(path)
 
-	table, err := Create(path, nil)
+	table, err := Create(path, Unsynced(&Options{}))
 	Must(t, err)
 	fill(table.Put)
 	check(path) // unclean, beside its writer

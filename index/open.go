@@ -3,11 +3,12 @@ package index
 import (
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/format"
-	"github.com/hashidx/hashidx/index/internal/static"
+	"github.com/hashidx/hashidx/index/internal/staticfile"
+	"github.com/hashidx/hashidx/internal/intercept"
 )
 
 // Open opens an index of either kind for reading. It needs no write access and
-// changes nothing, and a table may have a writer meanwhile.
+// changes nothing. It can open a table that another handle or process is writing.
 func Open(path string, opts *Options) (Reader, error) {
 	f, kind, o, err := openFile(path, opts, format.AnyKind)
 	if err != nil {
@@ -24,7 +25,7 @@ func Open(path string, opts *Options) (Reader, error) {
 // openFile checks the options, and opens an index of the wanted kind for reading.
 func openFile(path string, opts *Options, want format.Kind) (f *file.File, kind format.Kind, o Options, err error) {
 	if o, err = opts.resolve(); err == nil {
-		f, kind, err = format.Open(file.At(path).Open, path, want, static.Size)
+		f, kind, err = format.Open(intercept.With(file.At(path), intercept.Of(o)).Open, path, want, staticfile.Size)
 	}
 	return f, kind, o, err
 }

@@ -16,7 +16,7 @@ import (
 
 	"github.com/hashidx/hashidx/index/internal/format"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
-	"github.com/hashidx/hashidx/index/internal/quick"
+	"github.com/hashidx/hashidx/internal/intercept"
 )
 
 func TestEmptyKeyEmptyValueAbsentKey(t *testing.T) {
@@ -138,7 +138,7 @@ func TestNothingLeaks(t *testing.T) {
 func TestOpenWhatIsNoIndex(t *testing.T) {
 	newer := func(opts *BuildOptions) []byte {
 		data := ReadFile(t, buildFile(t, Numbered(3), opts))
-		data[len(format.Magic)]++
+		data[len(format.Magic)] = 3
 		(*format.RawHeader)(data).Seal()
 		return data
 	}
@@ -152,7 +152,7 @@ func TestOpenWhatIsNoIndex(t *testing.T) {
 		{[]byte("key\tvalue\n"), ErrNotIndex, "starts with"},
 		{archive, ErrNotIndex, "starts with"},
 		{newer(&BuildOptions{FormatVersion: 2}), ErrVersion, "version 3"},
-		{newer(&BuildOptions{Kind: KindTable}), ErrVersion, "version 2"},
+		{newer(&BuildOptions{Kind: KindTable}), ErrVersion, "version 3"},
 	} {
 		path := WriteFile(t, TempPath(t), c.data)
 		r, openErr := Open(path, nil)
@@ -260,8 +260,6 @@ func TestLengthLimits(t *testing.T) {
 // Every length of key and value around the edges of the quick paths, with those
 // paths and without.
 func TestQuickAndPlainPathsAgree(t *testing.T) {
-	SkipSyncs(t)
-	defer func() { quick.Off = false }()
 	eachKind(t, func(t *testing.T, opts *BuildOptions) {
 		for _, valueLen := range []int{8, 32, 0, 1, 7, 9, 15, 16, 33, 127, 128}[:Scale(10)+1] {
 			for _, keyLen := range []int{3, 4, 7, 8, 9, 16, 17, 24, 25, 31, 32, 33} {
@@ -274,8 +272,9 @@ func TestQuickAndPlainPathsAgree(t *testing.T) {
 					delete(want, strings.Repeat("\x00", keyLen))
 				}
 				path := buildFile(t, want, opts)
-				for _, quick.Off = range []bool{false, true} {
-					r := openReader(t, path)
+				for _, plain := range []bool{false, true} {
+					r, err := Open(path, new(intercept.With(Options{}, &intercept.System{PlainLookups: plain})))
+					Must(t, err)
 					Expect(t, r, want)
 					for _, key := range []string{strings.Repeat("\x00", keyLen), strings.Repeat("k", keyLen)} {
 						_, present := want[key]

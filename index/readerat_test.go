@@ -162,3 +162,6 @@ func TestBadReadOptions(t *testing.T) {
 		t.Error("no reader was accepted")
 	}
 }
+
+// minCache is the least CacheBytes.
+const minCache = 64 << 10

@@ -10,7 +10,7 @@ import (
 	"github.com/hashidx/hashidx/index/internal/static"
 )
 
-// Static is an open static index. [Reader] describes its methods.
+// Static is an open static index. It is safe for concurrent use. [Reader] describes most of its methods.
 type Static struct{ inner static.Index }
 
 var _ Reader = (*Static)(nil)
@@ -37,12 +37,22 @@ func FromBytes(data []byte, opts *Options) (*Static, error) {
 	return opened(s, s.inner.OpenBytes(data, o.forStatic()))
 }
 
-// FromReaderAt opens a static index of the given size that is read through r, as lookups
-// need it, into a cache of Options.CacheBytes. r must allow parallel calls, as
-// [io.ReaderAt] says, and its bytes must not change. Close does not close it.
+// FromReaderAt opens a static index of the given size without mapping it. Lookups read the
+// blocks that they need from r, and keep them in a cache of Options.CacheBytes. Goroutines that
+// need the same block share one read. r must allow parallel calls, as [io.ReaderAt] requires,
+// and its bytes must not change. Close does not close r.
 //
-// Every block is checked each time that it is read, whatever the options say. An error
-// from r comes back as itself, and the next call tries again.
+// Every block is checked each time it is read, even with Options.SkipChecksums. An error from r
+// is returned unchanged, and the next call tries again. A panic in r becomes an error, since
+// the read may run in another goroutine.
+//
+// If r has the method
+//
+//	ReadAtContext(ctx context.Context, p []byte, off int64) (int, error)
+//
+// it is used in place of ReadAt. Its context has the values of the call that started the read.
+// The context is cancelled when every call that shares the read has ended, or on Close. Without
+// that method a call still returns when its context ends, and its ReadAt finishes in the background.
 func FromReaderAt(r io.ReaderAt, size int64, opts *Options) (*Static, error) {
 	o, err := opts.resolve()
 	if err != nil {
@@ -52,16 +62,27 @@ func FromReaderAt(r io.ReaderAt, size int64, opts *Options) (*Static, error) {
 		return nil, errors.New("FromReaderAt needs a reader, and a size that is not negative")
 	}
 	s := new(Static)
-	return opened(s, s.inner.OpenReaderAt(r, size, o.forStatic()))
+	return opened(s, s.inner.OpenReaderAt(context.Background(), r, size, o.forStatic()))
 }
 
-// Reload moves the handle to the file that is now at its path, if that is a new
-// one and passes Verify. Otherwise the old file goes on serving. Lookups never
-// wait or fail: those under way finish on the old file, which is then released.
+// Reload switches the handle to the file that is now at its path or URL, if that is a different
+// file, and reports whether it did. After an error the old file goes on serving. Lookups do not
+// wait for Reload: those under way finish on the old file, which is then released.
+//
+// A local file must pass Verify first. A remote file is not verified, because that would fetch
+// all of it; each of its blocks is checked when it is read. An index from [FromBytes] or
+// [FromReaderAt] cannot be reloaded.
 func (s *Static) Reload(ctx context.Context) (changed bool, err error) { return s.inner.Reload(ctx) }
 
 // Get implements [Reader].
 func (s *Static) Get(key []byte) (value []byte, found bool, err error) { return s.inner.Get(key) }
+
+// GetContext is like Get, but returns an error that matches ctx.Err() as soon as ctx ends.
+// Other calls that wait for the same read are not affected. For a mapped file or [FromBytes],
+// it checks ctx once, before the lookup.
+func (s *Static) GetContext(ctx context.Context, key []byte) (value []byte, found bool, err error) {
+	return s.inner.GetContext(ctx, key)
+}
 
 // GetAppend implements [Reader].
 func (s *Static) GetAppend(dst, key []byte) (value []byte, found bool, err error) {
@@ -85,6 +106,15 @@ func (s *Static) GetMany(keys [][]byte, fn func(i int, value []byte) error) erro
 	return s.inner.GetMany(keys, fn)
 }
 
+// GetManyContext is like GetMany, but ends with ctx as [Static.GetContext] does. For a mapped
+// file or [FromBytes], it checks ctx once for every 1,024 keys.
+func (s *Static) GetManyContext(ctx context.Context, keys [][]byte, fn func(i int, value []byte) error) error {
+	if fn == nil {
+		return errNoCallback
+	}
+	return s.inner.GetManyContext(ctx, keys, fn)
+}
+
 // All implements [Reader].
 func (s *Static) All() iter.Seq2[Entry, error] { return entriesFrom(s.inner.All()) }
 
@@ -95,7 +125,8 @@ func (s *Static) Len() int { return s.inner.Len() }
 // reaches its own slot.
 func (s *Static) Verify(ctx context.Context) error { return s.inner.Verify(ctx) }
 
-// Close implements [Reader].
+// Close implements [Reader]. For a remote file it also ends the requests under way, and the
+// calls that wait for them return [ErrClosed].
 func (s *Static) Close() error { return s.inner.Close() }
 
 // Stats implements [Reader].

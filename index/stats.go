@@ -3,7 +3,7 @@ package index
 import (
 	"github.com/hashidx/hashidx/index/internal/report"
 	"github.com/hashidx/hashidx/index/internal/static"
-	"github.com/hashidx/hashidx/index/internal/table"
+	"github.com/hashidx/hashidx/index/internal/tablefile"
 )
 
 // Stats describe an index. Gathering them reads the whole file.
@@ -13,7 +13,7 @@ type Stats struct {
 	Hash          HashFamily
 	Seed          uint64
 
-	Keys       int64
+	Keys       int64 // expired keys count here, and in every figure, until a writer removes them
 	Slots      int64
 	KeyBytes   int64 // of all keys together
 	ValueBytes int64 // of all values together
@@ -39,13 +39,13 @@ type Region struct {
 // StaticStats are the figures that only a static index has.
 type StaticStats struct {
 	Scheme       Scheme
-	Packed       bool // records lie in their buckets, and there are no cells
-	Compressed   bool // and packed; KeyBytes and ValueBytes count what lookups return
+	Packed       bool // records are stored in their buckets, and there are no cells
+	Compressed   bool // implies Packed; KeyBytes and ValueBytes are the sizes before compression
 	Partitions   int64
 	CellBytes    int     // the width of a cell
 	OverflowKeys int64   // records that do not fit in their cell
-	BitsPerKey   float64 // of the perfect hash alone, which if packed includes the offsets of records
-	MeanDraws    float64 // a bucket's pilot plus one, averaged over buckets with keys
+	BitsPerKey   float64 // the size of the perfect hash; if Packed, that includes the offsets of records
+	MeanDraws    float64 // how many pilots the builder tried, on average, for a bucket that has keys
 	BucketSizes  []int64 // BucketSizes[i] counts the buckets of i keys
 }
 
@@ -55,12 +55,12 @@ type TableStats struct {
 	AutoGrow     bool
 	Clean        bool    // unchanged since a writer closed it
 	WriterActive bool    // a writer has it open, here or in another process
-	LogBytes     int64   // dead records included
-	DeadBytes    int64   // what compaction would free
+	LogBytes     int64   // the length of the log, including dead records
+	DeadBytes    int64   // the bytes that compaction would free
 	ProbeLengths []int64 // ProbeLengths[i] counts the keys found on the i-th probe; approximate during writes
 }
 
-func statsFrom[D static.Stats | table.Stats](s *report.Stats[D]) Stats {
+func statsFrom[D static.Stats | tablefile.Stats](s *report.Stats[D]) Stats {
 	return Stats{
 		Kind: kinds[s.Kind], FormatVersion: int(s.Version), Hash: families[s.Family], Seed: s.Seed,
 		Keys: s.Keys, Slots: s.Slots, KeyBytes: s.KeyBytes, ValueBytes: s.ValueBytes, FileBytes: s.FileBytes,

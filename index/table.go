@@ -5,7 +5,7 @@ import (
 	"iter"
 
 	"github.com/hashidx/hashidx/index/internal/mapped"
-	"github.com/hashidx/hashidx/index/internal/static"
+	"github.com/hashidx/hashidx/index/internal/staticfile"
 	"github.com/hashidx/hashidx/index/internal/table"
 )
 
@@ -13,21 +13,25 @@ import (
 // lock and see every write that returned before they began, in any process.
 //
 // A write that has returned survives the death of the process. A write followed
-// by Sync or Close survives a power cut. After either, the table holds some
-// prefix of the writes, with each batch whole or absent.
+// by Sync or Close survives a power cut. After a kill or a power cut, the table holds
+// some prefix of the writes, with each batch whole or absent.
 //
 // A write that fails has no effect, unless the error is from the disk or from
 // damage met halfway. Then the handle refuses further writes, and the table
 // recovers when it is next opened.
 //
 // A table grows and is compacted in the background. If that fails, writes go on for
-// as long as they fit, and [Table.Info] has the error.
+// as long as they fit, and [Table.Info] has the error. The table keeps a reserve of about an
+// eighth of its size, so that deletes still work when its disk is full.
+//
+// A key can have a deadline, from which on it is absent; see [Table.PutUntil].
 type Table struct{ inner table.Table }
 
 var _ Reader = (*Table)(nil)
 
 // Create makes an empty table and opens it for writing. If the path is taken it
-// returns an error that matches [fs.ErrExist].
+// returns an error that matches [fs.ErrExist]. If the empty slots would leave no room
+// under Options.MaxBytes, it returns [ErrFull].
 func Create(path string, opts *Options) (*Table, error) {
 	o, err := opts.resolve()
 	if err != nil {
@@ -41,9 +45,9 @@ func Create(path string, opts *Options) (*Table, error) {
 // can be one writer at a time, and a second gets [ErrLocked] at once.
 //
 // If the last writer did not close the table, a writer checks its slots against a digest.
-// After a kill they pass. Otherwise they are rebuilt from the log, which takes time in
-// proportion to it. A read-only handle always rebuilds them, in private memory, unless a
-// writer has the table now. If the disk failed to store the last writes, a writer also
+// After a kill they normally match. If not, as after a power cut, they are rebuilt from the log,
+// which takes time in proportion to its length. A read-only handle does the same in private memory,
+// unless a writer has the table open. If the disk failed to store the last writes, a writer also
 // copies the table, as [Table.Compact] does.
 func OpenTable(path string, opts *Options) (*Table, error) {
 	o, err := opts.resolve()
@@ -51,7 +55,7 @@ func OpenTable(path string, opts *Options) (*Table, error) {
 		return nil, err
 	}
 	t := new(Table)
-	return opened(t, t.inner.Open(path, o.forTable(), static.Size))
+	return opened(t, t.inner.Open(path, o.forTable(), staticfile.Size))
 }
 
 // OpenOrCreate opens the table at path, or creates it. When processes race, one
@@ -62,7 +66,7 @@ func OpenOrCreate(path string, opts *Options) (*Table, error) {
 		return nil, err
 	}
 	t := new(Table)
-	return opened(t, t.inner.OpenOrCreate(path, o.forTable(), static.Size))
+	return opened(t, t.inner.OpenOrCreate(path, o.forTable(), staticfile.Size))
 }
 
 // Get implements [Reader].
@@ -91,10 +95,10 @@ func (t *Table) GetMany(keys [][]byte, fn func(i int, value []byte) error) error
 }
 
 // All implements [Reader]. It sees each batch whole or not at all, and takes under 2
-// bytes of memory a key if the log has up to 1 KiB for each.
+// bytes of memory a key if the log has up to 1 KiB a key.
 func (t *Table) All() iter.Seq2[Entry, error] { return entriesFrom(t.inner.All()) }
 
-// Len implements [Reader].
+// Len implements [Reader]. It counts expired keys until a writer has removed them.
 func (t *Table) Len() int { return t.inner.Len() }
 
 // Verify implements [Reader]. It checks the headers and every record, rebuilds
@@ -104,9 +108,9 @@ func (t *Table) Len() int { return t.inner.Len() }
 func (t *Table) Verify(ctx context.Context) error { return t.inner.Verify(ctx) }
 
 // Close implements [Reader]. For a writer it also makes every write durable,
-// marks the table clean and releases the lock, which it does even if it fails.
+// marks the table clean and releases the lock. The lock is released even if Close fails.
 // It abandons a growth or compaction under way, unless that was already due when
-// the table was opened, and leaves no goroutine or temporary file.
+// the table was opened or is a compaction of under 16 MiB. It leaves no goroutine or temporary file.
 func (t *Table) Close() error { return t.inner.Close() }
 
 // Stats implements [Reader].
@@ -121,10 +125,11 @@ func (t *Table) Stats() (Stats, error) {
 }
 
 // Backup writes a compacted copy of the table as it is at one moment, replacing
-// whatever is at path. Writes go on meanwhile, and a read-only handle will do.
+// whatever is at path. It keeps deadlines, and leaves out expired keys. Writes go on
+// meanwhile. It works on a read-only handle too.
 func (t *Table) Backup(ctx context.Context, path string) error { return t.inner.Backup(ctx, path) }
 
-// Freeze is like Backup, but builds a static index.
+// Freeze is like Backup, but builds a static index. That has no deadlines, so its keys never expire.
 func (t *Table) Freeze(ctx context.Context, path string, opts *BuildOptions) error {
 	return t.inner.Export(ctx, path, func(records mapped.Source) error { return build(ctx, path, opts, records) })
 }

@@ -112,8 +112,7 @@ func TestFailedUpdateChangesNothing(t *testing.T) {
 }
 
 func TestUpdatesCountEveryTimeThroughGrowth(t *testing.T) {
-	SkipSyncs(t)
-	table, _ := newTable(t, nil)
+	table, _ := newTable(t, Unsynced(&Options{}))
 	const writers, each = 4, 2000
 	var wg sync.WaitGroup
 	for w := range writers {
@@ -137,10 +136,11 @@ func TestUpdatesCountEveryTimeThroughGrowth(t *testing.T) {
 
 func TestInfo(t *testing.T) {
 	static := openReader(t, buildFile(t, Numbered(30), nil)).(*Static)
-	table, _ := newTable(t, &Options{Capacity: 40})
+	system := new(intercept.System)
+	table, _ := newTable(t, new(intercept.With(Options{Capacity: 40}, system)))
 	PutAll(t, table, Numbered(30))
 	Must(t, table.Compact(t.Context()))
-	restore := intercept.Set(func(intercept.Call, func() error) error { return ErrInjected })
+	restore := system.Set(func(intercept.Call, func() error) error { return ErrInjected })
 	failure := table.Compact(t.Context())
 	restore()
 	Must(t, table.Put([]byte("0"), nil))

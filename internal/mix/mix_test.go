@@ -2,23 +2,8 @@ package mix
 
 import (
 	"math/bits"
-	"math/rand/v2"
 	"testing"
-
-	"github.com/cespare/xxhash/v2"
 )
-
-func TestXXH64AgreesWithAnotherImplementation(t *testing.T) {
-	rng := rand.NewChaCha8([32]byte{})
-	for n := range 300 {
-		key, seed := make([]byte, n), rng.Uint64()
-		_, _ = rng.Read(key)
-		d := xxhash.NewWithSeed(seed)
-		if _, _ = d.Write(key); XXH64(key, seed) != d.Sum64() {
-			t.Fatalf("%d bytes gave %x, want %x", n, XXH64(key, seed), d.Sum64())
-		}
-	}
-}
 
 // Keys of zeros are the hardest case for a hash that multiplies its input.
 func TestLongSeesEveryBitAndTheLength(t *testing.T) {

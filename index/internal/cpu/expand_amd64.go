@@ -8,6 +8,7 @@ package cpu
 // dst, or at an entry whose last byte is not 1 to 15, and returns how far it got in both.
 //
 // In Go the loop takes three times the instructions, so fewer misses in the table overlap.
+// A compressed hit then takes 1.14 times as long, and GetMany 1.17 times.
 func Expand(dst, table, codes []byte, position, width uint64) (n int, next uint64) {
 	// A load takes eight bytes, and a round writes four entries.
 	if cap(codes)-len(codes) < 8 || len(dst) < 64 || width > 14 || len(table) != 16<<width {

@@ -34,8 +34,9 @@ func (d Damage) Error() string {
 
 func (Damage) Unwrap() error { return ErrCorrupt }
 
-// Export gives damage the type that callers see. Package index sets it once, as it
-// starts, since that type must be declared there and may lie deep in a wrapped error.
+// Export turns Damage into an *index.CorruptError. Package index sets it once, in init.
+// That type is declared there so that go doc shows its fields, and the conversion cannot
+// wait until a call returns, since by then the error may be wrapped or joined.
 var Export = func(d Damage) error { return d }
 
 // Corrupt returns the error for damage to a range of bytes.
@@ -56,11 +57,22 @@ func Named(path string, err error) error {
 	return fmt.Errorf("%s: %w", path, err)
 }
 
+// Catch is deferred, and turns a panic in code that the caller has supplied into an error. That
+// code may run in a goroutine of the library, where the panic would end the process.
+func Catch(err *error, who string) {
+	if r := recover(); r != nil {
+		*err = fmt.Errorf("%s panicked: %v", who, r)
+	}
+}
+
 // Findings are the places of damage that Verify has met.
 type Findings []error
 
-// Full reports whether there are as many as Verify lists.
-func (f Findings) Full() bool { return len(f) == 100 }
+// MostFindings is how many Verify lists.
+const MostFindings = 100
+
+// Full reports whether there are that many.
+func (f Findings) Full() bool { return len(f) == MostFindings }
 
 // Add notes err, if any, and reports whether there is room for more.
 func (f *Findings) Add(err error) bool {

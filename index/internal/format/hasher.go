@@ -2,6 +2,7 @@ package format
 
 import (
 	"github.com/hashidx/hashidx/hash"
+	"github.com/hashidx/hashidx/internal/intercept"
 	"github.com/hashidx/hashidx/internal/mix"
 )
 
@@ -18,20 +19,25 @@ type Hasher struct {
 	constant  *uint64
 }
 
-// ForcedHash is the hash of every key. Only tests set it.
-var ForcedHash *uint64
-
-// LongestSharedKey is the longest key that has the same hash in both format versions.
+// LongestSharedKey is the longest key that has the same hash in both static format versions. Tables have one hash in both.
 const LongestSharedKey = 32
 
 // Hasher returns the file's hash function under a draw, which adds to its seed.
 func (p Preamble) Hasher(draw uint8) Hasher {
 	seed := p.Seed + uint64(draw)
-	h := Hasher{Mixer: mix.NewMixer(seed), hybrid: *hash.NewHybrid(seed), version2: p.Version >= 2, constant: ForcedHash}
+	h := Hasher{Mixer: mix.NewMixer(seed), hybrid: *hash.NewHybrid(seed), version2: p.Kind == Static && p.Version >= 2}
 	if p.Family == Universal {
 		h.universal = hash.NewUniversal(seed)
 	}
-	h.Mixes = h.universal == nil && h.constant == nil
+	h.Mixes = h.universal == nil
+	return h
+}
+
+// On returns h, unless a test's system forces one hash on every key.
+func (h Hasher) On(s *intercept.System) Hasher {
+	if s != nil && s.ForcedHash != nil {
+		h.constant, h.Mixes = s.ForcedHash, false
+	}
 	return h
 }
 

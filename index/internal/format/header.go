@@ -44,13 +44,8 @@ const (
 	Universal
 )
 
-// LatestVersion returns the newest format of a kind. Tables have only the first.
-func LatestVersion(kind Kind) uint32 {
-	if kind == Table {
-		return 1
-	}
-	return 2
-}
+// LatestVersion is the newest format of both kinds.
+const LatestVersion = 2
 
 // Preamble is the start of every header.
 type Preamble struct {
@@ -62,9 +57,9 @@ type Preamble struct {
 	Seed    uint64
 }
 
-// NewPreamble returns a preamble of the latest version.
+// NewPreamble returns a preamble of the latest version, which the caller may lower.
 func NewPreamble(kind Kind, family Family, seed uint64) Preamble {
-	return Preamble{Magic: [8]byte([]byte(Magic)), Version: LatestVersion(kind), Kind: kind, Family: family, Seed: seed}
+	return Preamble{Magic: [8]byte([]byte(Magic)), Version: LatestVersion, Kind: kind, Family: family, Seed: seed}
 }
 
 // header is a struct of fixed size that starts with a Preamble.
@@ -99,9 +94,9 @@ func (raw *RawHeader) Intact() bool {
 // Kind checks that this release can read an intact header.
 func (raw *RawHeader) Kind(path string) (Kind, error) {
 	p := Decode[Preamble](raw)
-	switch latest := LatestVersion(p.Kind); {
-	case p.Version == 0 || p.Version > latest:
-		return AnyKind, errs.Named(path, fmt.Errorf("%w %d; this release reads up to version %d", errs.ErrVersion, p.Version, latest))
+	switch {
+	case p.Version == 0 || p.Version > LatestVersion:
+		return AnyKind, errs.Named(path, fmt.Errorf("%w %d; this release reads up to version %d", errs.ErrVersion, p.Version, LatestVersion))
 	case p.Kind > Table || p.Family > Universal:
 		return AnyKind, errs.Corrupt(path, "header", 0, HeaderSize, "unknown kind or hash family")
 	}

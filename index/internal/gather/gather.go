@@ -15,6 +15,7 @@ import (
 	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/spool"
+	"github.com/hashidx/hashidx/internal/intercept"
 )
 
 // Policy says what to do with a key that is added twice.
@@ -25,6 +26,7 @@ const (
 	Fail Policy = iota
 	KeepFirst
 	KeepLast
+	Join
 )
 
 // Options are those of a build that do not depend on its kind.
@@ -32,6 +34,8 @@ type Options struct {
 	format.Preamble // of the latest version that is allowed
 	Memory          int64
 	OnDuplicate     Policy
+	Separator       string // for Join, and then not empty
+	System          *intercept.System
 }
 
 // Pairs is the input of one build. It is not safe for concurrent use.
@@ -51,7 +55,7 @@ func New(path string, opts Options) (*Pairs, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Pairs{Options: opts, Place: place}
+	p := &Pairs{Options: opts, Place: intercept.With(place, opts.System)}
 	if err := p.startSpool(opts.Memory / 2); err != nil {
 		return nil, errors.Join(err, place.Close())
 	}
@@ -63,7 +67,7 @@ func (p *Pairs) startSpool(budget int64) error {
 	if err != nil {
 		return err
 	}
-	h := p.Hasher(0)
+	h := p.Hasher(0).On(p.System)
 	p.spool, p.scratch = spool.New(h.Sum, budget, scratch), scratch
 	return nil
 }

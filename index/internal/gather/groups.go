@@ -30,7 +30,11 @@ func EachGroup[State any](ctx context.Context, p *Pairs, maxBits int,
 	for bits < maxBits && size>>bits > room/min(workers, 2) {
 		bits++
 	}
-	workers = max(1, min(workers, 1<<bits, room/(size>>bits+p.spool.Largest()+1)))
+	largest, separator := p.spool.Largest(), ""
+	if p.OnDuplicate == Join {
+		largest, separator = max(largest, p.spool.Excess()), p.Separator
+	}
+	workers = max(1, min(workers, 1<<bits, room/(size>>bits+largest+1)))
 
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
@@ -45,7 +49,7 @@ func EachGroup[State any](ctx context.Context, p *Pairs, maxBits int,
 	for w := range workers {
 		wg.Go(func() {
 			var state State
-			g := spool.Group{KeepLast: p.OnDuplicate == KeepLast, Limit: int(min(2*room/workers, 1<<30))}
+			g := spool.Group{KeepLast: p.OnDuplicate == KeepLast, Separator: separator, Limit: int(min(2*room/workers, 1<<30))}
 			g.StopAtCollision = p.Family != format.Universal // under which a redraw parts them
 			for prefix := w; prefix < 1<<bits && ctx.Err() == nil; prefix += workers {
 				err := g.Load(p.spool, uint64(prefix), bits)

@@ -89,5 +89,6 @@ func ExitWithParent() {
 
 var pauses = rand.New(rand.NewPCG(3, 4))
 
-// Pause sleeps for up to so many microseconds.
+// Pause picks a random moment, up to so many microseconds off, at which to kill or stop a child. No test
+// may rely on anything having happened by then.
 func Pause(micros int) { time.Sleep(time.Duration(pauses.IntN(micros)) * time.Microsecond) }

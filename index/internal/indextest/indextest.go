@@ -3,6 +3,7 @@
 package indextest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -12,12 +13,17 @@ import (
 	"testing"
 
 	"github.com/hashidx/hashidx/file"
-	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/internal/intercept"
 )
 
 // Background is for cleanups and helpers, which outlive or lack a test's context.
 var Background = context.Background()
+
+// The tests keep little and allocate much, so the collector would run all the time. This
+// memory is never touched, and only raises the size of heap at which it starts.
+var ballast []byte //nolint:unused // it only has to exist
+
+func init() { ballast = make([]byte, 24<<20) }
 
 // Fataler is the part of testing.TB that rapid.T has too.
 type Fataler interface {
@@ -86,14 +92,26 @@ func ExpectOnly(t testing.TB, path string) {
 	}
 }
 
-// SkipSyncs speeds up a test that makes many files and cuts no power.
-func SkipSyncs(t testing.TB) {
-	t.Cleanup(intercept.Set(func(c intercept.Call, do func() error) error {
+// WithoutSyncs returns a system that skips syncs, for a test that makes many files and cuts no power.
+func WithoutSyncs() *intercept.System {
+	s := new(intercept.System)
+	s.Set(func(c intercept.Call, do func() error) error {
 		if IsSync(c) {
 			return nil
 		}
 		return do()
-	}))
+	})
+	return s
+}
+
+// Unsynced returns a copy of some options, which may be nil, that carries WithoutSyncs.
+func Unsynced[T any, P intercept.Carries[T]](opts *T) *T {
+	return new(intercept.With[T, P](*cmp.Or(opts, new(T)), WithoutSyncs()))
+}
+
+// UnsyncedContext returns the test's context, carrying WithoutSyncs.
+func UnsyncedContext(t testing.TB) context.Context {
+	return intercept.NewContext(t.Context(), WithoutSyncs())
 }
 
 // IsSync reports whether a call syncs a file or a directory.
@@ -124,28 +142,25 @@ func SkipIfEmulated(t *testing.T, why string) {
 // NoFaultAddress is a reason for SkipIfEmulated.
 const NoFaultAddress = "qemu does not pass on the address of a fault"
 
-// Override sets a variable for the rest of the test.
+// Override sets a field or a variable for the rest of the test.
 func Override[T any](t testing.TB, variable *T, value T) {
 	old := *variable
 	*variable = value
 	t.Cleanup(func() { *variable = old })
 }
 
-// ForceHash gives every key one hash for the rest of the test.
-func ForceHash(t testing.TB, hash uint64) { Override(t, &format.ForcedHash, &hash) }
-
 // ErrInjected is what a system call gives when a test fails it.
 var ErrInjected = errors.New("injected failure")
 
-// FailEachCall runs a scenario again and again, failing its first system call,
+// FailEachCallOn runs a scenario again and again, failing its first call to a system,
 // then its second, and so on. It returns the kinds of call that it failed.
-func FailEachCall(t *testing.T, scenario func(arm func(bool), failed func() intercept.Op)) map[intercept.Op]bool {
+func FailEachCallOn(t *testing.T, s *intercept.System, scenario func(arm func(bool), failed func() intercept.Op)) map[intercept.Op]bool {
 	kinds := map[intercept.Op]bool{}
 	for n := 0; ; n++ {
 		var armed bool
 		var op intercept.Op
 		left := n
-		restore := intercept.Set(func(c intercept.Call, do func() error) error {
+		restore := s.Set(func(c intercept.Call, do func() error) error {
 			if armed {
 				if left--; left == -1 {
 					op = c.Op

@@ -45,29 +45,63 @@ func Contents[E entry](r Handle[E]) (Pairs, error) {
 // Expect checks that r holds exactly want, by every way of reading, and verifies.
 func Expect[E entry](t Fataler, r Handle[E], want Pairs) {
 	t.Helper()
-	got, err := Contents(r)
-	Must(t, err)
-	if !maps.Equal(got, want) || r.Len() != len(want) {
-		t.Fatalf("All gave %d pairs and Len %d, which are not the %d wanted", len(got), r.Len(), len(want))
-	}
-	var keys [][]byte
-	for k := range want {
-		// Each key, and two near misses.
-		keys = append(keys, []byte(k), []byte(k+"\x00"), []byte(k[:len(k)/2]))
-	}
-	many := Pairs{}
-	Must(t, r.GetMany(keys, func(i int, value []byte) error { many[string(keys[i])] = string(value); return nil }))
-	if !maps.Equal(many, want) {
-		t.Fatalf("GetMany gave %d pairs, which are not the %d wanted", len(many), len(want))
-	}
-	for _, key := range keys {
+	expectAll(t, r, want)
+	keys, answers := questions(want)
+	Must(t, r.GetMany(keys, func(i int, value []byte) error {
+		if a := &answers[i]; a.found && string(value) == a.value {
+			a.given = true
+			return nil
+		}
+		return fmt.Errorf("GetMany gave %q for %q", value, keys[i])
+	}))
+	for i, key := range keys {
 		value, found, err := r.Get(key)
 		has, hasErr := r.Has(key)
-		if v, ok := want[string(key)]; err != nil || hasErr != nil || found != ok || has != ok || string(value) != v {
-			t.Fatalf("Get(%q) = %q, %v, %v and Has = %v, %v; want %q, %v", key, value, found, err, has, hasErr, v, ok)
+		if a := &answers[i]; err != nil || hasErr != nil || found != a.found || has != a.found || a.given != a.found || string(value) != a.value {
+			t.Fatalf("Get(%q) = %q, %v, %v, Has = %v, %v, and GetMany found it: %v; want %q, %v",
+				key, value, found, err, has, hasErr, a.given, a.value, a.found)
 		}
 	}
 	Must(t, r.Verify(Background))
+}
+
+func expectAll[E entry](t Fataler, r Handle[E], want Pairs) {
+	t.Helper()
+	left := maps.Clone(want)
+	for entry, err := range r.All() {
+		if err != nil {
+			t.Fatal(err)
+		}
+		e := mapped.Entry(entry)
+		if value, ok := left[string(e.Key)]; !ok || value != string(e.Value) {
+			t.Fatalf("All gave %.40q for %.40q, which is wrong or came twice", e.Value, e.Key)
+		}
+		delete(left, string(e.Key))
+	}
+	if len(left) > 0 || r.Len() != len(want) {
+		t.Fatalf("All gave %d pairs and Len %d, which are not the %d wanted", len(want)-len(left), r.Len(), len(want))
+	}
+}
+
+// answer is what a lookup should give.
+type answer struct {
+	value string
+	found bool
+	given bool // by GetMany
+}
+
+// questions returns each key, and two near misses of it.
+func questions(p Pairs) (keys [][]byte, answers []answer) {
+	keys, answers = make([][]byte, 0, 3*len(p)), make([]answer, 0, 3*len(p))
+	for k, v := range p {
+		longer := append(append(make([]byte, 0, len(k)+1), k...), 0)
+		keys, answers = append(keys, []byte(k)), append(answers, answer{value: v, found: true})
+		for _, near := range [...][]byte{longer, longer[: len(k)/2 : len(k)/2]} {
+			value, found := p[string(near)]
+			keys, answers = append(keys, near), append(answers, answer{value: value, found: found})
+		}
+	}
+	return keys, answers
 }
 
 // StatsOf is Stats, or the end of the test.

@@ -20,7 +20,6 @@ type Salvager struct {
 
 // LosesOnlyTheDamagedBlock damages each block of some files in turn, and cuts them.
 func (k Salvager) LosesOnlyTheDamagedBlock(t *testing.T) {
-	SkipSyncs(t)
 	noise := rand.NewChaCha8([32]byte{})
 	for _, all := range []Pairs{Ragged(700, 20), Ragged(60, 1), Uniform(900), GoldenVariedPairs()} {
 		path := k.Build(all)

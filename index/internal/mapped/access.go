@@ -1,6 +1,9 @@
 package mapped
 
 import (
+	"sync"
+	"time"
+
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/format"
 )
@@ -25,10 +28,27 @@ func (a Access) For(size int64) Access {
 	switch {
 	case a != Auto:
 		return a
-	case size > smallFile && size > file.MemoryLimit()/4*3:
+	case size > smallFile && size > memoryLimit()/4*3:
 		return Random
 	}
 	return Normal
+}
+
+// lastLimit is what file.MemoryLimit said last. Asking takes several times as long as
+// opening an index, and a limit seldom changes, so an answer is good for a second.
+var lastLimit struct {
+	sync.Mutex
+	bytes   int64
+	expires time.Time
+}
+
+func memoryLimit() int64 {
+	lastLimit.Lock()
+	defer lastLimit.Unlock()
+	if now := time.Now(); !now.Before(lastLimit.expires) {
+		lastLimit.bytes, lastLimit.expires = file.MemoryLimit(), now.Add(time.Second)
+	}
+	return lastLimit.bytes
 }
 
 // Apply readies a new mapping, which is that of v, of a file of some size.

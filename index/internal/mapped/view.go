@@ -18,10 +18,11 @@ import (
 //
 //	defer v.Leave(p, debug.SetPanicOnFault(true), &err)
 type View struct {
-	Path string
-	Data []byte
-	Twin []byte // a second mapping of the same bytes, if any
-	Pins *pin.Count
+	Path    string
+	Data    []byte
+	Twin    []byte // a second mapping of the same bytes, if any
+	Private []byte // a private mapping of the first of them, if any
+	Pins    *pin.Count
 }
 
 // NewView returns a view without pins.
@@ -81,43 +82,14 @@ func (v *View) fault(recovered any) error {
 		panic(recovered)
 	}
 	offset := uint64(f.Addr() - cpu.Address(v.Data))
-	if inTwin := uint64(f.Addr() - cpu.Address(v.Twin)); inTwin < uint64(len(v.Twin)) {
-		offset = inTwin
+	for _, other := range [...][]byte{v.Twin, v.Private} {
+		if at := uint64(f.Addr() - cpu.Address(other)); at < uint64(len(other)) {
+			offset = at
+		}
 	}
 	if offset >= uint64(len(v.Data)) {
 		return errs.Named(v.Path, errors.New("fault on a mapping: a file was cut short, or the disk is full or failing"))
 	}
 	return errs.Corrupt(v.Path, "file", offset&^(format.BlockSize-1), format.BlockSize,
 		"fault on the mapping: the file was cut short, or the disk is full or failing")
-}
-
-// Entry is a key with its value.
-type Entry struct{ Key, Value []byte }
-
-// Source calls add for each of a set of records, whose keys are distinct.
-type Source func(add func(key, value []byte) error) error
-
-// Entries turns next into the loop of All. next sets the entry's slices, which
-// may point into the view, or reports the end. Each entry is copied out, since a
-// fault in the loop body could not be recovered from.
-func (v *View) Entries(next func(*Entry) (bool, error), yield func(Entry, error) bool) {
-	var buf []byte
-	var e Entry
-	var more bool
-	step := func() (err error) {
-		if more, err = next(&e); more && err == nil {
-			buf = append(append(buf[:0], e.Key...), e.Value...)
-			e = Entry{buf[:len(e.Key):len(e.Key)], buf[len(e.Key):]}
-		}
-		return err
-	}
-	for {
-		if err := v.Guarded(step); err != nil {
-			yield(Entry{}, err)
-			return
-		}
-		if !more || !yield(e, nil) {
-			return
-		}
-	}
 }

@@ -19,6 +19,9 @@ const Group = 256
 // spansPerBase spans share the high part of their starts.
 const spansPerBase = 256
 
+// few is more offsets than a span has, unless they are crowded together.
+const few = 48
+
 // Set is a set of offsets. Call Count for all, then Allocate, then Add for all. Add may be
 // given fewer than were counted, and may be given one twice.
 type Set struct {
@@ -58,39 +61,50 @@ func (s *Set) Allocate() {
 	s.places = make([]byte, total*s.width/8+8)
 }
 
-// room returns the bits that belong to a span.
-func (s *Set) room(span uint64) (from, to uint64) {
-	start := func(i uint64) uint64 { return (s.bases[i/spansPerBase] + uint64(s.starts[i])) * s.width }
-	return start(span), start(span + 1)
+// start returns the number of a span's first place.
+func (s *Set) start(span uint64) uint64 { return s.bases[span/spansPerBase] + uint64(s.starts[span]) }
+
+func (s *Set) place(i uint64) uint64 {
+	bit := i * s.width
+	return binary.LittleEndian.Uint64(s.places[bit/8:]) >> (bit % 8) & s.span
 }
 
-func (s *Set) place(bit uint64) uint64 {
-	return binary.LittleEndian.Uint64(s.places[bit/8:]) >> (bit % 8) & s.span
+// home returns where the search for a place starts, in a span with room for count.
+func (s *Set) home(place, count uint64) uint64 {
+	if count <= few { // records are spread more evenly than hashes, so these collide less
+		return place * count >> s.width
+	}
+	home, _ := bits.Mul64(place*0x9E3779B97F4A7C15, count) // they may all be at one end
+	return home
 }
 
 // Add adds offsets, and ignores any for which there is no room. A span's room is a
 // small hash table, which finds repeats and needs no count of its own.
 func (s *Set) Add(offsets []uint64) {
-	var from, to, places, lines [Group]uint64
+	// In separate loops, the cache misses of different offsets overlap.
+	var spans, places, homes, lines [Group]uint64
 	for i, offset := range offsets {
-		from[i], to[i] = s.room(offset / s.span)
-		places[i], lines[i] = offset%s.span+1, from[i]/8
+		spans[i], places[i] = offset/s.span, offset%s.span+1
+	}
+	for i, span := range spans[:len(offsets)] {
+		from := s.start(span)
+		home := s.home(places[i], s.start(span+1)-from)
+		homes[i], lines[i] = from+home, (from+home)*s.width/8
 	}
 	cpu.Prefetch(s.places, lines[:len(offsets)])
 	for i, place := range places[:len(offsets)] {
-		count := (to[i] - from[i]) / s.width
-		home, _ := bits.Mul64(place*0x9E3779B97F4A7C15, count)
-		for bit := from[i] + home*s.width; count > 0; count-- {
-			if held := s.place(bit); held == 0 {
-				word := s.places[bit/8:]
-				binary.LittleEndian.PutUint64(word, binary.LittleEndian.Uint64(word)|place<<(bit%8))
+		from, to := s.start(spans[i]), s.start(spans[i]+1)
+		for at, left := homes[i], to-from; left > 0; left-- {
+			if held := s.place(at); held == 0 {
+				word := s.places[at*s.width/8:]
+				binary.LittleEndian.PutUint64(word, binary.LittleEndian.Uint64(word)|place<<(at*s.width%8))
 				s.size++
 				break
 			} else if held == place {
 				break
 			}
-			if bit += s.width; bit == to[i] {
-				bit = from[i]
+			if at++; at == to {
+				at = from
 			}
 		}
 	}
@@ -110,14 +124,29 @@ func (s *Set) Ascending() func() (offset uint64, ok bool) {
 				return 0, false
 			}
 			sorted, done = sorted[:0], 0
-			for bit, to := s.room(span); bit < to; bit += s.width {
-				if place := s.place(bit); place != 0 {
+			from, to := s.start(span), s.start(span+1)
+			for at := from; at < to; at++ {
+				if place := s.place(at); place != 0 && to-from <= few {
+					sorted = insertSorted(sorted, span*s.span+place-1)
+				} else if place != 0 {
 					sorted = append(sorted, span*s.span+place-1)
 				}
 			}
-			slices.Sort(sorted)
+			if to-from > few {
+				slices.Sort(sorted)
+			}
 		}
 		done++
 		return sorted[done-1], true
 	}
+}
+
+// insertSorted inserts an offset. It is for a few that come nearly in order, where slices.Sort is slower.
+func insertSorted(sorted []uint64, offset uint64) []uint64 {
+	i := len(sorted)
+	for sorted = append(sorted, 0); i > 0 && sorted[i-1] > offset; i-- {
+		sorted[i] = sorted[i-1]
+	}
+	sorted[i] = offset
+	return sorted
 }

@@ -23,8 +23,7 @@ func (s Slots) Digest(seed, from, to uint64) (digest, occupied uint64) {
 	for i := range part {
 		slot := Slot(part[i].Load())
 		digest += Share(seed, from+uint64(i), slot)
-		x := uint64(slot ^ Empty)
-		occupied += (x | -x) >> 63 // a branch would be mispredicted half the time
+		occupied += slot.keys()
 	}
 	return digest, occupied
 }

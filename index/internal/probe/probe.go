@@ -44,6 +44,12 @@ func (s Slot) xor() byte {
 // Sound reports whether the slot passes its check.
 func (s Slot) Sound() bool { return s.xor() == parity }
 
+// keys returns 0 for an empty slot, and otherwise 1. A branch would be mispredicted half the time.
+func (s Slot) keys() uint64 {
+	x := uint64(s ^ Empty)
+	return (x | -x) >> 63
+}
+
 // Offset returns the offset of the record.
 func (s Slot) Offset() uint64 { return uint64(s) % MaxOffset }
 
@@ -188,38 +194,4 @@ func (s Slots) Remove(hole uint64, shifts *cpu.Word, rehash Rehash, copied func(
 		}
 	}
 	return ErrDamaged
-}
-
-// Scan passes on the offsets below end, up to len(buf) at a time, with the number of slots
-// that it read for them. If it meets a slot that is not sound, it returns its index and ErrDamaged.
-//
-// Beside a writer, it finds each offset that stays in the slots, perhaps twice. Shifts
-// only move keys back, and never past an empty slot, so it goes backwards from one.
-func (s Slots) Scan(end uint64, buf []uint64, found func(offsets []uint64, slots int) error) (bad uint64, err error) {
-	i, left := uint64(len(s)-1), len(s)
-	for i > 0 && s.At(i) != Empty {
-		i--
-	}
-	for left > 0 {
-		count, n := min(left, len(buf)), uint64(0)
-		for range count {
-			slot := s.At(i)
-			if !slot.Sound() {
-				return i, ErrDamaged
-			}
-			// Without a branch, which would be mispredicted half the time.
-			x := uint64(slot ^ Empty)
-			buf[n] = slot.Offset()
-			n += (x | -x) & (slot.Offset() - end) >> 63
-			if i == 0 {
-				i = uint64(len(s))
-			}
-			i--
-		}
-		if err := found(buf[:n], count); err != nil {
-			return 0, err
-		}
-		left -= count
-	}
-	return 0, nil
 }

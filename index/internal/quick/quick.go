@@ -21,9 +21,6 @@ const (
 	Fault  = -3 // until it returns
 )
 
-// Off leaves the lookups that read through pointers to the plain code. Only tests set it.
-var Off bool
-
 // Overwrites reports whether copying size bytes after dst would overwrite key, which a
 // second try would need.
 func Overwrites(dst []byte, size int, key []byte) bool {

@@ -12,9 +12,10 @@ func TestRoundTripAtEachWidth(t *testing.T) {
 			key, value := bytes.Repeat([]byte{'k'}, keyLen), bytes.Repeat([]byte{'v'}, valueLen)
 			log := Log{Append([]byte("pad"), Delete, key, value), 9}
 			Seal(log.Bytes[3:], log.Salt, 3)
-			b, s := log.At(3, true)
-			if s.Op != Delete || s.Size != Size(keyLen, valueLen) || !bytes.Equal(s.Key(b), key) || !bytes.Equal(s.Value(b), value) {
-				t.Fatalf("lengths %d and %d came back as %+v", keyLen, valueLen, s)
+			r := log.At(3, true)
+			b := r.Bytes
+			if r.Op != Delete || len(b) != Size(keyLen, valueLen) || !bytes.Equal(r.Key(), key) || !bytes.Equal(r.Value(), value) {
+				t.Fatalf("lengths %d and %d came back as %+v", keyLen, valueLen, r)
 			}
 			if Sealed(b, log.Salt+1, 3) || Sealed(b, log.Salt, 4) || Parse(b[:len(b)-1]).Op != 0 {
 				t.Fatalf("lengths %d and %d: valid under another salt, elsewhere, or cut short", keyLen, valueLen)

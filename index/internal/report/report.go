@@ -1,4 +1,8 @@
-// Package report has the results of Stats and Salvage. Package index documents them.
+// Package report collects the results of Stats and Salvage for both kinds of index.
+//
+// Package index declares and documents the public types, and converts these to them. The
+// inner packages cannot import it, and it cannot use aliases: go doc shows none of the
+// fields of an alias, and %T would print an internal name.
 package report
 
 import (

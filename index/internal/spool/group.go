@@ -3,6 +3,8 @@ package spool
 import (
 	"bytes"
 	"cmp"
+	"encoding/binary"
+	"errors"
 	"fmt"
 	"math/bits"
 	"slices"
@@ -24,6 +26,9 @@ type Duplicate struct {
 
 func (d *Duplicate) Error() string { return fmt.Sprintf("duplicate key %.200q", d.Key) }
 
+// ErrLongJoin means that the values of a key do not fit in one record.
+var ErrLongJoin = errors.New("the joined values")
+
 // Earlier returns the one of a and b, either of which may be nil, that the input
 // repeated first.
 func Earlier(a, b *Duplicate) *Duplicate {
@@ -38,7 +43,10 @@ func Earlier(a, b *Duplicate) *Duplicate {
 type Group struct {
 	// KeepLast picks the last record of a repeated key, not the first.
 	KeepLast bool
-	// Limit is the size past which Load drops duplicates as it goes.
+	// Separator, unless it is empty, goes between all the values of a repeated key,
+	// which then make one record.
+	Separator string
+	// Limit is the size past which Load drops or joins duplicates as it goes.
 	Limit int
 	// StopAtCollision lets Load give up past Limit once Collision is set.
 	StopAtCollision bool
@@ -87,16 +95,15 @@ func (g *Group) Load(s *Spool, prefix uint64, n int) error {
 				return err
 			}
 			if len(g.records) > limit {
-				if g.sort(n); g.Collision && g.StopAtCollision {
-					return nil
+				if err := g.sort(n); err != nil || g.Collision && g.StopAtCollision {
+					return err
 				}
 				g.pack()
 				limit = max(limit, 2*len(g.records))
 			}
 		}
 	}
-	g.sort(n)
-	return nil
+	return g.sort(n)
 }
 
 // take adds the records of a chunk that have the prefix.
@@ -134,8 +141,8 @@ func (g *Group) pack() {
 	g.records = g.records[:kept]
 }
 
-// sort orders the entries, whose first n bits are equal, and drops duplicates.
-func (g *Group) sort(n int) {
+// sort orders the entries, whose first n bits are equal, and leaves one for each key.
+func (g *Group) sort(n int) (err error) {
 	g.spread(n)
 	// Now nearly every entry is within a step or two of its place. Repeated or
 	// crafted keys are not, and get a sort that is never quadratic.
@@ -158,12 +165,13 @@ func (g *Group) sort(n int) {
 		}
 		if end == i+1 {
 			kept = append(kept, e[i])
-		} else {
-			kept = g.appendDistinct(kept, e[i:end])
+		} else if kept, err = g.appendDistinct(kept, e[i:end]); err != nil {
+			return err
 		}
 		i = end
 	}
 	g.Entries = kept
+	return nil
 }
 
 // spread is a counting sort on the bits after the first n.
@@ -190,7 +198,7 @@ func (g *Group) spread(n int) {
 
 // appendDistinct appends one entry for each key in run, whose hashes are equal.
 // kept may overlap run, but never gets ahead of it.
-func (g *Group) appendDistinct(kept, run []Entry) []Entry {
+func (g *Group) appendDistinct(kept, run []Entry) (_ []Entry, err error) {
 	key := func(e Entry) []byte { k, _ := g.Record(e); return k }
 	place := func(e Entry) uint64 { return ordinal(g.records[e.at:]) }
 	slices.SortFunc(run, func(a, b Entry) int {
@@ -205,12 +213,39 @@ func (g *Group) appendDistinct(kept, run []Entry) []Entry {
 			g.Duplicate = &Duplicate{bytes.Clone(key(run[0])), place(run[0]), place(run[1])}
 		}
 		g.Collision = g.Collision || same < len(run)
+		e := run[0]
 		if g.KeepLast {
-			kept = append(kept, run[same-1])
-		} else {
-			kept = append(kept, run[0])
+			e = run[same-1]
+		} else if g.Separator != "" && same > 1 {
+			if e, err = g.join(run[:same]); err != nil {
+				return nil, err
+			}
 		}
-		run = run[same:]
+		kept, run = append(kept, e), run[same:]
 	}
-	return kept
+	return kept, nil
+}
+
+// join adds a record with the values of all the entries, which have one key and are in
+// input order. It takes the first one's ordinal. Load meets a key's records in input
+// order too, so joining some now and the rest later gives the same value.
+func (g *Group) join(entries []Entry) (Entry, error) {
+	key, first := g.Record(entries[0])
+	size := int64(len(first))
+	for _, e := range entries[1:] {
+		_, value := g.Record(e)
+		size += int64(len(g.Separator) + len(value))
+	}
+	if size > maxValue {
+		return Entry{}, fmt.Errorf("%w of key %.200q; the limit is %d bytes", ErrLongJoin, key, maxValue)
+	}
+	joined := Entry{entries[0].Hash, len(g.records)}
+	g.records = slices.Grow(g.records, headerSize+len(key)+int(size))
+	g.records = append(g.records, g.records[entries[0].at:][:headerSize+len(key)+len(first)]...)
+	for _, e := range entries[1:] {
+		_, value := g.Record(e)
+		g.records = append(append(g.records, g.Separator...), value...)
+	}
+	binary.LittleEndian.PutUint32(g.records[joined.at+valueLenAt:], uint32(size))
+	return joined, nil
 }

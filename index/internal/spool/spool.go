@@ -19,7 +19,11 @@ import (
 // ShardBits is how many bits of the hash pick a shard.
 const ShardBits = 8
 
-const headerSize = 12
+const (
+	valueLenAt = 8
+	headerSize = valueLenAt + 4
+	maxValue   = 1 << 30 // as in an index
+)
 
 // Storage is where chunks spill.
 type Storage interface {
@@ -65,6 +69,19 @@ func (s *Spool) Bytes() int64 { return s.bytes }
 // Largest returns the size of the largest record, if that is more than a chunk.
 func (s *Spool) Largest() int64 { return int64(s.largest) }
 
+// Excess returns how far the fullest shard is above the mean. All the records of a key
+// are in one shard, so this is about the most that joining them can give.
+func (s *Spool) Excess() (excess int64) {
+	for _, shard := range s.chunks[:] {
+		size := -s.bytes >> ShardBits
+		for _, c := range shard {
+			size += int64(c.size)
+		}
+		excess = max(excess, size)
+	}
+	return excess
+}
+
 // Add copies a record in. Its ordinal tells its place in the input. After an
 // error the spool is of no use.
 func (s *Spool) Add(key, value []byte, ordinal uint64) error {
@@ -80,7 +97,7 @@ func (s *Spool) Add(key, value []byte, ordinal uint64) error {
 	*tail = (*tail)[:at+size]
 	record := (*tail)[at:]
 	binary.LittleEndian.PutUint64(record, uint64(len(key))|ordinal<<16)
-	binary.LittleEndian.PutUint32(record[8:], uint32(len(value)))
+	binary.LittleEndian.PutUint32(record[valueLenAt:], uint32(len(value)))
 	copy(record[headerSize:], key)
 	copy(record[headerSize+len(key):], value)
 	// Have the lines ready for the shard's next record. Otherwise the caller's
@@ -182,7 +199,7 @@ func (s *Spool) Each(fn func(key, value []byte, ordinal uint64) error) (err erro
 
 func decode(record []byte) (key, value []byte) {
 	mid := headerSize + int(binary.LittleEndian.Uint16(record))
-	return record[headerSize:mid], record[mid:][:binary.LittleEndian.Uint32(record[8:])]
+	return record[headerSize:mid], record[mid:][:binary.LittleEndian.Uint32(record[valueLenAt:])]
 }
 
 func ordinal(record []byte) uint64 { return binary.LittleEndian.Uint64(record) >> 16 }

@@ -11,10 +11,10 @@ import (
 	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/gather"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
+	"github.com/hashidx/hashidx/index/internal/staticfile"
 )
 
 func TestStaticOfEverySmallSize(t *testing.T) {
-	SkipSyncs(t)
 	eachStatic(t, func(t *testing.T, opts *options) {
 		path := TempPath(t)
 		for n := 0; n <= Scale(1100); n++ {
@@ -58,7 +58,7 @@ func TestStaticShape(t *testing.T) {
 	if extra := float64(compact.FileBytes)/n - 12; compact.Detail.BitsPerKey > 3.1 || extra > 2.5 || compact.Slots > n*1.02 {
 		t.Errorf("compact: %.2f bits a key, %.2f bytes beyond the records, %d slots", compact.Detail.BitsPerKey, extra, compact.Slots)
 	}
-	fks := StatsOf(t, openReader(t, buildFile(t, Uniform(n), &options{Scheme: FKS, FormatVersion: 1})))
+	fks := StatsOf(t, openReader(t, buildFile(t, Uniform(n), &options{Scheme: staticfile.FKS, FormatVersion: 1})))
 	if fks.Slots < n*1.9 || fks.Slots > n*2.1 || fks.Detail.MeanDraws > 2 {
 		t.Errorf("fks: %d slots, %.2f draws a bucket", fks.Slots, fks.Detail.MeanDraws)
 	}
@@ -97,15 +97,14 @@ func TestCrowdedBucketIsRedrawn(t *testing.T) {
 		r := openReader(t, buildFile(t, want, opts))
 		Expect(t, r, want)
 		v := r.current.Load()
-		if v.Packed != (opts.FormatVersion == 2) || v.Packed && v.Data[v.directory] == 0 || !v.Packed && (*partition)(v.Data[v.directory:]).draw() == 0 {
+		if v.Packed != (opts.FormatVersion == 2) || v.Packed && v.Data[v.At.Directory] == 0 || !v.Packed && (*staticfile.Partition)(v.Data[v.At.Directory:]).Draw() == 0 {
 			t.Errorf("it did not redraw; packed: %v", v.Packed)
 		}
 	})
 }
 
 func TestHopelessHashIsAnError(t *testing.T) {
-	ForceHash(t, 1)
-	err := build(t.Context(), TempPath(t), nil, func(add func(key, value []byte) error) error {
+	err := build(t.Context(), TempPath(t), &options{ForcedHash: new(uint64(1))}, func(add func(key, value []byte) error) error {
 		return errors.Join(add([]byte("a"), nil), add([]byte("b"), nil))
 	})
 	if err == nil || !strings.Contains(err.Error(), "no perfect hash") {

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/hashidx/hashidx/index/internal/blocks"
 	"github.com/hashidx/hashidx/index/internal/errs"
 	"github.com/hashidx/hashidx/index/internal/format"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
@@ -88,15 +89,15 @@ func TestAnyBytesComeBack(t *testing.T) {
 func TestDamageToTokensOrSharedValues(t *testing.T) {
 	want := Catalogue(2000)
 	for i := range 10 {
-		want[fmt.Sprint("long ", i)] = noise(rand.NewChaCha8([32]byte{}), 3*blockSize)
+		want[fmt.Sprint("long ", i)] = noise(rand.NewChaCha8([32]byte{}), 3*blocks.Size)
 	}
 	good := ReadFile(t, buildFile(t, want, compress))
 	l := layoutOf(good)
 	var places []uint64
-	for at := l.tokens; at < l.shared+l.SharedBytes; at += 1009 {
+	for at := l.At.Tokens; at < l.At.Shared+l.SharedBytes; at += 1009 {
 		places = append(places, at)
 	}
-	for at := l.shared; at < l.shared+l.SharedBytes; at += sharedSize(good[at:]) { // the short values too
+	for at := l.At.Shared; at < l.At.Shared+l.SharedBytes; at += sharedSize(good[at:]) { // the short values too
 		places = append(places, at+1+sharedSize(good[at:])/2)
 	}
 	for _, at := range places {
@@ -110,7 +111,6 @@ func TestDamageToTokensOrSharedValues(t *testing.T) {
 }
 
 func TestSalvageOfACompressedFile(t *testing.T) {
-	SkipSyncs(t)
 	want := Catalogue(1500)
 	path := buildFile(t, want, compress)
 	good, where, v := ReadFile(t, path), extents(t, path, want), openReader(t, path).current.Load()
@@ -119,21 +119,21 @@ func TestSalvageOfACompressedFile(t *testing.T) {
 		stored, _, err := v.find([]byte(key), v.hasher.Sum([]byte(key)))
 		Must(t, err)
 		if offset, ok := tokens.SharedNumber(stored); ok {
-			size, n := binary.Uvarint(good[v.shared+offset:])
-			shared[key] = report.Region{Offset: int64(v.shared + offset), Bytes: int64(size) + int64(n)}
+			size, n := binary.Uvarint(good[v.At.Shared+offset:])
+			shared[key] = report.Region{Offset: int64(v.At.Shared + offset), Bytes: int64(size) + int64(n)}
 		}
 	}
 	if len(shared) == 0 || len(shared) == len(want) {
 		t.Fatalf("%d values are shared", len(shared))
 	}
-	for at := 0; at < len(good); at += blockSize {
+	for at := 0; at < len(good); at += blocks.Size {
 		bad, dst := bytes.Clone(good), TempPath(t)
-		for i := at; i < min(at+blockSize, len(bad)); i++ {
+		for i := at; i < min(at+blocks.Size, len(bad)); i++ {
 			bad[i] ^= 0x55
 		}
 		result, err := salvage(t.Context(), WriteFile(t, TempPath(t), bad), dst)
 		Must(t, err)
-		left, damage := maps.Clone(want), report.Region{Offset: int64(at), Bytes: blockSize}
+		left, damage := maps.Clone(want), report.Region{Offset: int64(at), Bytes: blocks.Size}
 		maps.DeleteFunc(left, func(key, _ string) bool { return Overlap(where[key], damage) || Overlap(shared[key], damage) })
 		if expectFile(t, dst, left); (len(left) == len(want)) != (result.Lost == nil) {
 			t.Fatalf("the block at %d cost %d keys, and the report is %+v", at, len(want)-len(left), result)
@@ -145,8 +145,8 @@ func TestSalvageWithBothCopiesOfSomeTokensLost(t *testing.T) {
 	want := Catalogue(1500)
 	data := ReadFile(t, buildFile(t, want, compress))
 	l, dst := layoutOf(data), TempPath(t)
-	data[l.tokens+300*tokens.EntrySize]++
-	data[l.overflow+300*tokens.EntrySize]++
+	data[l.At.Tokens+300*tokens.EntrySize]++
+	data[l.At.Overflow+300*tokens.EntrySize]++
 	result, err := salvage(t.Context(), WriteFile(t, TempPath(t), data), dst)
 	Must(t, err)
 	got, err := Contents(openReader(t, dst))
@@ -158,18 +158,17 @@ func TestSalvageWithBothCopiesOfSomeTokensLost(t *testing.T) {
 }
 
 func TestSalvageWithBothCopiesOfTheChecksumsDamaged(t *testing.T) {
-	SkipSyncs(t)
 	want := Catalogue(1500)
 	good := ReadFile(t, buildFile(t, want, compress))
 	l, dst := layoutOf(good), TempPath(t)
 	if l.SharedBytes == 0 {
 		t.Fatal("no value is shared")
 	}
-	ofShared, other := l.sumOffset(l.shared/blockSize), l.sumOffset(l.directory/blockSize)
+	ofShared, other := l.Body.SumOffset(l.At.Shared/blocks.Size), l.Body.SumOffset(l.At.Directory/blocks.Size)
 	for _, at := range [][2]uint64{{ofShared, other}, {other, ofShared}} {
 		data := bytes.Clone(good)
 		data[format.HeaderSize+at[0]]++
-		data[l.bodyEnd+at[1]]++
+		data[l.Body.To+at[1]]++
 		_, err := salvage(t.Context(), WriteFile(t, TempPath(t), data), dst)
 		Must(t, err)
 		r := openReader(t, dst)
@@ -186,7 +185,7 @@ func TestDecodingStopsAtTheLimit(t *testing.T) {
 	stored, _, err := v.find([]byte("long"), v.hasher.Sum([]byte("long")))
 	Must(t, err)
 	var buf []byte
-	WantErr(t, v.decodeEntry(&mapped.Entry{Key: stored}, &buf), errs.ErrCorrupt)
+	WantErr(t, v.decoder().entry(&mapped.Entry{Key: stored}, &buf), errs.ErrCorrupt)
 	if cap(buf) > 0 {
 		t.Errorf("a key of %d bytes was given %d", len(want["long"]), cap(buf))
 	}
@@ -194,7 +193,7 @@ func TestDecodingStopsAtTheLimit(t *testing.T) {
 
 func TestAMissInTheFilterNeedsNoTokens(t *testing.T) {
 	data := ReadFile(t, buildFile(t, Catalogue(1500), compress))
-	data[layoutOf(data).shared-blockSize/2]++
+	data[layoutOf(data).At.Shared-blocks.Size/2]++
 	s, err := fromBytes(data, nil)
 	Must(t, err)
 	if _, found, err := s.Get([]byte("absent")); found || err != nil {

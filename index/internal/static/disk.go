@@ -2,6 +2,7 @@ package static
 
 import (
 	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/blocks"
 	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/mapped"
 )
@@ -9,28 +10,29 @@ import (
 // disk is the source of a mapping without read-ahead, where each page that is not in
 // memory is a wait of its own.
 type disk struct {
-	*view
-	sound bitset // blocks; the view's own bits also vouch for the next, which may be on the disk
+	*body
+	mapping *file.Mapping
+	sound   bitset // blocks; the body's own bits also vouch for the next, which may be on the disk
 }
 
 // startRandom gives the view a second mapping for scans, since advice holds for all of one.
 func (v *view) startRandom(opts Options) (err error) {
-	v.scanner, err = mapView(v.file, Options{SkipChecksums: opts.SkipChecksums, Access: mapped.Normal})
-	if err == nil && v.scanner.header != v.header {
+	v.scanner, err = mapView(v.file, Options{SkipChecksums: opts.SkipChecksums, Access: mapped.Normal, System: opts.System})
+	if err == nil && v.scanner.Header != v.Header {
 		err = v.errChanged()
 	}
-	v.source = &disk{v, newBitset(v.size/blockSize+1, opts.SkipChecksums)}
+	v.source = &disk{&v.body, v.mapping, newBitset(v.Size/blocks.Size+1, opts.SkipChecksums)}
 	v.streak.forever()
 	return err
 }
 
-func (d *disk) read(from, to, ahead uint64) ([]byte, error) {
-	first := from / blockSize
-	if to-from > blockSize || !d.sound.has(first) {
-		d.advise(likely(span{from, max(to, ahead)}))
+func (d *disk) Read(from, to, ahead uint64) ([]byte, error) {
+	first := from / blocks.Size
+	if to-from > blocks.Size || !d.sound.has(first) {
+		d.advise(likely(blocks.Span{From: from, To: max(to, ahead)}))
 		d.advise(d.sumOf(first))
 	}
-	for block := first; block*blockSize < to; block++ {
+	for block := first; block*blocks.Size < to; block++ {
 		if d.sound.has(block) {
 			continue
 		}
@@ -39,7 +41,7 @@ func (d *disk) read(from, to, ahead uint64) ([]byte, error) {
 		}
 		d.sound.set(block)
 		for pair := max(block, 1) - 1; pair <= block; pair++ {
-			if _, end := d.blocks(); d.sound.has(pair) && (pair+1 == end || d.sound.has(pair+1)) {
+			if _, end := d.Body.Blocks(); d.sound.has(pair) && (pair+1 == end || d.sound.has(pair+1)) {
 				d.checkedBlocks.set(pair)
 			}
 		}
@@ -47,34 +49,34 @@ func (d *disk) read(from, to, ahead uint64) ([]byte, error) {
 	return d.Data[from:to], nil
 }
 
-// has cannot tell, since the system may have dropped a page at any time.
-func (*disk) has(_, _ uint64) bool { return false }
+// Has cannot tell, since the system may have dropped a page at any time.
+func (*disk) Has(_, _ uint64) bool { return false }
 
-// fetch asks for the pages and for their checksums, and does not wait.
-func (d *disk) fetch(spans []span) error {
-	var pages []span
+// Fetch asks for the pages and for their checksums, and does not wait.
+func (d *disk) Fetch(spans []blocks.Span) error {
+	var pages []blocks.Span
 	for _, s := range spans {
-		if pages = append(pages, likely(s)); !d.sound.has(s.from / blockSize) {
-			pages = append(pages, d.sumOf(s.from/blockSize))
+		if pages = append(pages, likely(s)); !d.sound.has(s.From / blocks.Size) {
+			pages = append(pages, d.sumOf(s.From/blocks.Size))
 		}
 	}
-	for _, s := range mergeSpans(pages) {
+	for _, s := range blocks.Merge(pages) {
 		d.advise(s)
 	}
 	return nil
 }
 
 // likely cuts down a guess at the size of an item, since here each page costs.
-func likely(s span) span {
-	if s.to-s.from == usualItem {
-		s.to = s.from + blockSize/4
+func likely(s blocks.Span) blocks.Span {
+	if s.To-s.From == usualItem {
+		s.To = s.From + blocks.Size/4
 	}
 	return s
 }
 
-func (d *disk) sumOf(block uint64) span {
-	at := format.HeaderSize + d.sumOffset(block)
-	return span{at, at + 4}
+func (d *disk) sumOf(block uint64) blocks.Span {
+	at := format.HeaderSize + d.Body.SumOffset(block)
+	return blocks.Span{From: at, To: at + 4}
 }
 
-func (d *disk) advise(s span) { d.mapping.Advise(file.WillRead, int64(s.from), int64(s.to)) }
+func (d *disk) advise(s blocks.Span) { d.mapping.Advise(file.WillRead, int64(s.From), int64(s.To)) }

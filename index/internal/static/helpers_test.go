@@ -15,31 +15,38 @@ import (
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/report"
+	"github.com/hashidx/hashidx/index/internal/staticbuild"
+	"github.com/hashidx/hashidx/index/internal/staticfile"
 )
 
 // options are those of a build, as package index has them.
 type options struct {
-	Scheme        Scheme
+	Scheme        staticfile.Scheme
 	Hash          format.Family
 	Seed          uint64
 	FormatVersion uint32
 	Compress      bool
 	Memory        int64
 	OnDuplicate   gather.Policy
+
+	AlwaysPack bool
+	ForcedHash *uint64
 }
 
 func build(ctx context.Context, path string, opts *options, records mapped.Source) error {
 	opts = cmp.Or(opts, new(options))
 	preamble := format.NewPreamble(format.Static, opts.Hash, opts.Seed)
 	preamble.Version = cmp.Or(opts.FormatVersion, preamble.Version)
-	p, err := gather.New(path, gather.Options{Preamble: preamble, Memory: cmp.Or(opts.Memory, 256<<20), OnDuplicate: opts.OnDuplicate})
+	system := WithoutSyncs()
+	system.AlwaysPack, system.ForcedHash = opts.AlwaysPack, opts.ForcedHash
+	p, err := gather.New(path, gather.Options{Preamble: preamble, Memory: cmp.Or(opts.Memory, 256<<20), OnDuplicate: opts.OnDuplicate, System: system})
 	if err != nil {
 		return err
 	}
 	publish := func(f *file.File) error { return errors.Join(f.Publish(), f.Close()) }
 	if err = records(p.Add); err == nil {
 		err = p.Finish(ctx, func() error {
-			return Build(ctx, p, BuildOptions{Scheme: opts.Scheme, Compress: opts.Compress, KeepVersion: opts.FormatVersion != 0, Publish: publish})
+			return staticbuild.Build(ctx, p, staticbuild.Options{Scheme: opts.Scheme, Compress: opts.Compress, KeepVersion: opts.FormatVersion != 0, Publish: publish})
 		})
 	}
 	return errors.Join(err, p.Close())
@@ -88,8 +95,8 @@ func salvage(ctx context.Context, src, dst string) (result report.Salvage, err e
 	if err != nil {
 		return result, err
 	}
-	err = Salvage(ctx, mapped.NewView(src, slices.Clip(data)), &result, func(p format.Preamble, o BuildOptions, records mapped.Source) error {
-		return build(ctx, dst, &options{Scheme: o.Scheme, Compress: o.Compress, Hash: p.Family, Seed: p.Seed, FormatVersion: p.Version, OnDuplicate: gather.KeepFirst}, records)
+	err = Salvage(ctx, mapped.NewView(src, slices.Clip(data)), &result, func(h staticfile.Header, records mapped.Source) error {
+		return build(ctx, dst, &options{Scheme: h.Scheme, Compress: h.Compressed(), Hash: h.Family, Seed: h.Seed, FormatVersion: h.Version, OnDuplicate: gather.KeepFirst}, records)
 	})
 	return result, err
 }
@@ -97,24 +104,24 @@ func salvage(ctx context.Context, src, dst string) (result report.Salvage, err e
 // staticVariants are both schemes in both layouts, and compression. Only version 2 is packed.
 var staticVariants = map[string]options{
 	"compact":    {FormatVersion: 1},
-	"fks":        {FormatVersion: 1, Scheme: FKS},
-	"packed":     {FormatVersion: 2},
-	"compressed": {FormatVersion: 2, Compress: true},
-	"packed-fks": {FormatVersion: 2, Scheme: FKS},
+	"fks":        {FormatVersion: 1, Scheme: staticfile.FKS},
+	"packed":     {FormatVersion: 2, AlwaysPack: true},
+	"compressed": {FormatVersion: 2, AlwaysPack: true, Compress: true},
+	"packed-fks": {FormatVersion: 2, AlwaysPack: true, Scheme: staticfile.FKS},
 }
 
 // eachStatic runs a test for each of staticVariants.
 func eachStatic(t *testing.T, test func(t *testing.T, opts *options)) {
 	for _, name := range slices.Sorted(maps.Keys(staticVariants)) {
 		opts := staticVariants[name]
-		t.Run(name, func(t *testing.T) { forcePacked(t); test(t, &opts) })
+		t.Run(name, func(t *testing.T) { test(t, &opts) })
 	}
 }
 
-// forcePacked packs every file of version 2, whatever its records.
-func forcePacked(t testing.TB) { Override(t, &AlwaysPack, true) }
+// alwaysPack packs a file whatever its records.
+var alwaysPack = &options{AlwaysPack: true}
 
-func layoutOf(data []byte) layout {
-	l, _ := newLayout(format.Decode[header]((*format.RawHeader)(data)))
+func layoutOf(data []byte) staticfile.Layout {
+	l, _ := staticfile.NewLayout(format.Decode[staticfile.Header]((*format.RawHeader)(data)))
 	return l
 }

@@ -1,5 +1,9 @@
-// Package static is the index that is written once, and finds any key in constant time
-// with a perfect hash. layout.go has its bytes, find.go its lookups, and build_*.go write it.
+// Package static reads the index that is written once, and finds any key in constant time
+// with a perfect hash. Package staticfile has its layout, and staticbuild writes it.
+//
+// From the top: an Index is the handle, and has a current view. A view is one open file, and
+// find.go has its lookup. Under it, cells and buckets read the two layouts of records, and
+// decoder the compressed ones. They all get their bytes from a body.
 //
 // A block is checked the first time that an answer depends on it, and a number from the
 // file is bounded before it is used, checked or not. A view never changes its file.
@@ -8,15 +12,17 @@ package static
 import (
 	"context"
 	"errors"
-	"io"
 	"runtime/debug"
 	"sync/atomic"
 
 	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/blockcache"
 	"github.com/hashidx/hashidx/index/internal/errs"
 	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/pin"
+	"github.com/hashidx/hashidx/index/internal/staticfile"
+	"github.com/hashidx/hashidx/internal/intercept"
 )
 
 // Options configure an Index.
@@ -24,6 +30,8 @@ type Options struct {
 	SkipChecksums bool
 	Access        mapped.Access
 	CacheBytes    uint64
+	Pool          *blockcache.Pool  // if the index shares one; then CacheBytes does not count
+	System        *intercept.System // nil outside tests
 }
 
 // Index is an open static index, as package index describes it. The zero Index is closed.
@@ -31,6 +39,7 @@ type Index struct {
 	current atomic.Pointer[view] // nil once closed
 	place   file.Place           // for Reload; without a name after OpenBytes
 	opts    Options
+	reading *reading // nil unless the file is read through an io.ReaderAt
 }
 
 // OpenFile takes over f, and closes it on failure.
@@ -43,26 +52,16 @@ func (s *Index) OpenFile(f *file.File, opts Options) error {
 	if err != nil {
 		return errors.Join(err, place.Close())
 	}
-	s.place, s.opts = place, opts
+	s.place, s.opts = intercept.With(place, opts.System), opts
 	s.current.Store(v)
 	return nil
 }
 
 // OpenBytes reads from data, without a copy.
 func (s *Index) OpenBytes(data []byte, opts Options) error {
-	v := &view{View: mapped.NewView("", data)}
+	v := &view{body: body{View: mapped.NewView("", data)}}
 	err := v.open(opts)
 	if err == nil {
-		s.current.Store(v)
-	}
-	return err
-}
-
-// OpenReaderAt reads from r as needed. If that is a Reopener, Reload works.
-func (s *Index) OpenReaderAt(r io.ReaderAt, size int64, opts Options) error {
-	v, err := readView(r, size, opts)
-	if err == nil {
-		s.opts = opts
 		s.current.Store(v)
 	}
 	return err
@@ -125,7 +124,7 @@ func (s *Index) successor(ctx context.Context, old *view) (*view, error) {
 	if old.file == nil {
 		return s.reopen(ctx, old)
 	}
-	f, _, err := format.Open(s.place.Open, s.place.Name(), format.Static, Size)
+	f, _, err := format.Open(s.place.Open, s.place.Name(), format.Static, staticfile.Size)
 	if err != nil {
 		return nil, err
 	}
@@ -133,7 +132,7 @@ func (s *Index) successor(ctx context.Context, old *view) (*view, error) {
 	if err != nil {
 		return nil, err
 	}
-	if f.Same(old.file) && v.header == old.header {
+	if f.Same(old.file) && v.Header == old.Header {
 		return nil, v.free()
 	}
 	if err := v.verify(ctx); err != nil {
@@ -142,26 +141,12 @@ func (s *Index) successor(ctx context.Context, old *view) (*view, error) {
 	return v, nil
 }
 
-// reopen is successor for a file that is not mapped. To verify it would be to fetch it
-// all, so its blocks are checked only as they are read.
-func (s *Index) reopen(ctx context.Context, old *view) (*view, error) {
-	var r Reopener
-	if old.reader != nil {
-		r, _ = old.reader.ReaderAt.(Reopener)
-	}
-	if r == nil {
-		return nil, errors.New("an index from FromBytes or FromReaderAt has no file to reload")
-	}
-	next, size, err := r.Reopen(ctx)
-	if err != nil || next == r {
-		return nil, err
-	}
-	return readView(next, size, s.opts)
-}
-
 // Close frees the file once the calls under way have ended.
 func (s *Index) Close() error {
 	if v := s.current.Swap(nil); v != nil {
+		if s.reading != nil {
+			s.reading.end()
+		}
 		return errors.Join(v.Pins.Retire(v.free), s.place.Close())
 	}
 	return nil

@@ -14,5 +14,5 @@ func (s *Index) Info() (Info, error) {
 	if v == nil {
 		return Info{}, errs.ErrClosed
 	}
-	return Info{v.Version, int64(v.Keys), int64(v.size)}, nil
+	return Info{v.Version, int64(v.Keys), int64(v.Size)}, nil
 }

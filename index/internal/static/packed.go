@@ -2,106 +2,88 @@ package static
 
 import (
 	"cmp"
-	"encoding/binary"
-	"math/bits"
 
 	"github.com/hashidx/hashidx/index/internal/errs"
 	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/packed"
-	"github.com/hashidx/hashidx/index/internal/perfect"
 )
 
-// The directory of a packed file has a word for each partition, and one for the end:
-//
-//	63                8 7      0
-//	 its first extent     draw
-const packedPartitionSize = 8
+// buckets reads a packed file, in which each bucket has a head and then its records.
+type buckets struct{ *body }
 
-func (v *view) packedPartitionAt(i uint64) uint64 { return v.directory + packedPartitionSize*i }
+func (b *body) buckets() buckets { return buckets{b} }
 
-// packedRoute takes the key's hash under the file's own seed. It returns the hash
+// route takes the key's hash under the file's own seed. It returns the hash
 // under the partition's draw, and the bucket.
-func (v *view) packedRoute(key []byte, h uint64) (hash, bucket uint64, err error) {
-	i, _ := bits.Mul64(h, v.Partitions)
-	draw, err := v.bytes(v.packedPartitionAt(i), 1)
+func (b buckets) route(key []byte, h uint64) (hash, bucket uint64, err error) {
+	i := b.PartitionOf(h)
+	draw, err := b.bytes(b.PackedPartitionAt(i), 1)
 	if err == nil && draw[0] != 0 {
-		h = v.redraw(draw[0]).Sum(key)
+		h = b.redraw(draw[0]).Sum(key)
 	}
-	return h, v.bucketIn(i, h), err
+	return h, b.BucketIn(i, h), err
 }
-
-func (v *view) bucketIn(partition, h uint64) uint64 {
-	return partition*uint64(v.partitionBuckets) + perfect.Bucket(h, v.Partitions, v.partitionBuckets)
-}
-
-// extentAt returns the offset of a bucket's extent.
-func (v *view) extentAt(bucket uint64) uint64 { return v.buckets + bucket*v.bucketSize }
 
 // extent returns where a bucket starts and ends in the file, checked.
-func (v *view) extent(bucket uint64) (from, to uint64, err error) {
-	at := v.extentAt(bucket)
-	b, err := v.bytes(at, 2*v.bucketSize)
-	if err = cmp.Or(err, v.check(at, at+2*v.bucketSize)); err != nil {
+func (b buckets) extent(bucket uint64) (from, to uint64, err error) {
+	at := b.ExtentAt(bucket)
+	data, err := b.bytes(at, 2*b.BucketSize)
+	if err = cmp.Or(err, b.check(at, at+2*b.BucketSize)); err != nil {
 		return 0, 0, err
 	}
 	var padded [16]byte
-	copy(padded[:], b)
-	if from, to = v.decodeExtent(&padded); from > to || to > v.overflow {
-		return 0, 0, errs.Corrupt(v.Path, "extents", at, 2*v.bucketSize, "a bucket lies outside the records")
+	copy(padded[:], data)
+	if from, to = b.DecodeExtent(&padded); from > to || to > b.At.Overflow {
+		return 0, 0, errs.Corrupt(b.Path, "extents", at, 2*b.BucketSize, "a bucket lies outside the records")
 	}
 	return from, to, nil
 }
 
-func (l *layout) decodeExtent(b *[16]byte) (from, to uint64) {
-	return l.records + binary.LittleEndian.Uint64(b[:])&l.extentMask,
-		l.records + binary.LittleEndian.Uint64(b[l.bucketSize%8:])&l.extentMask
-}
-
 // bucket returns the checked extent and head of a bucket. An empty one has no head.
-func (v *view) bucket(i uint64) (from, to uint64, head packed.Head, err error) {
-	if from, to, err = v.extent(i); from == to {
+func (b buckets) bucket(i uint64) (from, to uint64, head packed.Head, err error) {
+	if from, to, err = b.extent(i); from == to {
 		return from, to, nil, err
 	}
-	if head, err = v.item(from, to, packed.HeadSize); head == nil && err == nil {
-		err = errs.Corrupt(v.Path, "records", from, to-from, "a bucket has an impossible head")
+	if head, err = b.item(from, to, packed.HeadSize); head == nil && err == nil {
+		err = errs.Corrupt(b.Path, "records", from, to-from, "a bucket has an impossible head")
 	}
 	return from, to, head, err
 }
 
-// packedRecord returns the checked record at an offset, in a bucket that ends at
+// record returns the checked record at an offset, in a bucket that ends at
 // to, and where the record ends.
-func (v *view) packedRecord(at, to uint64) (key, value []byte, end uint64, err error) {
-	b, err := v.item(at, to, packed.RecordSize)
-	if b == nil {
-		return nil, nil, 0, cmp.Or(err, errs.Corrupt(v.Path, "records", min(at, to-1), to-min(at, to-1), "a record does not fit in its bucket"))
+func (b buckets) record(at, to uint64) (key, value []byte, end uint64, err error) {
+	data, err := b.item(at, to, packed.RecordSize)
+	if data == nil {
+		return nil, nil, 0, cmp.Or(err, errs.Corrupt(b.Path, "records", min(at, to-1), to-min(at, to-1), "a record does not fit in its bucket"))
 	}
-	key, value, _ = packed.Record(b)
-	return key, value, at + uint64(len(b)), nil
+	key, value, _ = packed.Record(data)
+	return key, value, at + uint64(len(data)), nil
 }
 
-// packedPlace returns the bucket of a key, where that ends, and the offset of the one
-// record that may have the key, or 0. Even a hit needs its extent and head checked: a
-// damaged one could lead into a value that looks like a record.
-func (v *view) packedPlace(key []byte, h uint64) (p place, end uint64, err error) {
-	if h, p.bucket, err = v.packedRoute(key, h); err != nil {
-		return p, 0, err
+// locate returns the offset of the one record that may have a key, or 0, and where its
+// bucket ends. Even a hit needs its extent and head checked: a damaged one could lead into
+// a value that looks like a record.
+func (b buckets) locate(key []byte, h uint64) (at, end uint64, err error) {
+	h, bucket, err := b.route(key, h)
+	if err != nil {
+		return 0, 0, err
 	}
-	from, to, head, err := v.bucket(p.bucket)
+	from, to, head, err := b.bucket(bucket)
 	if head != nil {
 		if slot := head.Slot(head.Index(h)); slot != 0 {
-			p.at = from + slot.Offset()
+			at = from + slot.Offset()
 		}
 	}
-	return p, to, err
+	return at, to, err
 }
 
-// findPacked is find past the filter.
-func (v *view) findPacked(key []byte, h uint64) (value []byte, found bool, err error) {
-	p, end, err := v.packedPlace(key, h)
-	if p.at != 0 {
+func (b buckets) find(key []byte, h uint64) (value []byte, found bool, err error) {
+	at, end, err := b.locate(key, h)
+	if at != 0 {
 		var stored []byte
-		if stored, value, _, err = v.packedRecord(p.at, end); err == nil {
-			found, err = v.holdsKey(stored, key)
+		if stored, value, _, err = b.record(at, end); err == nil {
+			found, err = b.decoder().holdsKey(stored, key)
 		}
 	}
 	if found {
@@ -109,34 +91,50 @@ func (v *view) findPacked(key []byte, h uint64) (value []byte, found bool, err e
 	} else if err != nil {
 		return nil, false, err
 	}
-	partition, _ := bits.Mul64(h, v.Partitions)
-	return nil, false, v.check(v.packedPartitionAt(partition), v.packedPartitionAt(partition+1))
+	partition := b.PartitionOf(h)
+	return nil, false, b.check(b.PackedPartitionAt(partition), b.PackedPartitionAt(partition+1))
 }
 
-// scanPacked requires that the records of each bucket fill it.
-func (v *view) scanPacked(p *place) func(*mapped.Entry) (bool, error) {
-	var next, at, end uint64
+// scan steps through the buckets from next to last, and requires that the records of each fill it.
+// Like cells.scan, it must not be inlined.
+//
+//go:noinline
+func (b buckets) scan(next, last uint64, p *place) scan {
+	var at, end uint64
 	var left int
 	var buf []byte
+	var w window
 	return func(e *mapped.Entry) (more bool, err error) {
 		for ; left == 0; next++ {
 			if at != end {
-				return false, errs.Corrupt(v.Path, "records", at, end-at, "bytes follow the records of a bucket")
-			} else if next == v.Buckets {
+				return false, errs.Corrupt(b.Path, "records", at, end-at, "bytes follow the records of a bucket")
+			} else if next == last {
 				return false, nil
 			}
-			from, to, head, err := v.bucket(next)
+			from, to, head, err := b.bucket(next)
 			if err != nil {
 				return false, err
 			}
 			if p.bucket, at, end = next, from+uint64(len(head)), to; head != nil {
-				left = head.Keys()
+				left, p.head, p.start = head.Keys(), head, from
 			}
 		}
 		p.at = at
 		left--
-		if e.Key, e.Value, at, err = v.packedRecord(at, end); err == nil && v.compressed() {
-			err = v.decodeEntry(e, &buf)
+		var size int
+		if at < end {
+			if !w.has(at, 1) {
+				if w, err = b.windowAt(at, 1); err != nil {
+					return false, err
+				}
+			}
+			e.Key, e.Value, size = packed.Record(w.data[at-w.from : min(end-w.from, uint64(len(w.data)))])
+		}
+		if at += uint64(size); size == 0 { // it reaches past the window, or is damaged
+			e.Key, e.Value, at, err = b.record(at, end)
+		}
+		if err == nil && b.Compressed() {
+			err = b.decoder().entry(e, &buf)
 		}
 		return err == nil, err
 	}

@@ -9,9 +9,11 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/hashidx/hashidx/index/internal/blocks"
 	"github.com/hashidx/hashidx/index/internal/errs"
 	"github.com/hashidx/hashidx/index/internal/format"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
+	"github.com/hashidx/hashidx/index/internal/staticfile"
 )
 
 func TestPackedFilesAreSmallerThanCDB(t *testing.T) {
@@ -28,14 +30,13 @@ func TestPackedFilesAreSmallerThanCDB(t *testing.T) {
 }
 
 func TestKeysCraftedForOnePartitionGetCells(t *testing.T) {
-	forcePacked(t)
 	want, h := Pairs{}, (&format.Preamble{Version: 2}).Hasher(0)
 	for i := 0; len(want) < 10_000; i++ {
 		if key := strconv.Itoa(i); bits.LeadingZeros64(h.Sum([]byte(key))) >= 3 {
 			want[key] = "v"
 		}
 	}
-	r := openReader(t, buildFile(t, want, nil))
+	r := openReader(t, buildFile(t, want, alwaysPack))
 	if Expect(t, r, want); StatsOf(t, r).Detail.Packed {
 		t.Error("it is packed")
 	}
@@ -44,7 +45,6 @@ func TestKeysCraftedForOnePartitionGetCells(t *testing.T) {
 // A value holds a bucket with a record of the key, and one byte of the way is made
 // to lead there. The block of that false record is sound.
 func TestDamagedRouteDoesNotLeadIntoAValue(t *testing.T) {
-	forcePacked(t)
 	const key = "k"
 	forged := "\x01\x00\x41\x00" + "\x01\x05" + key + "wrong"
 	want := Pairs{key: strings.Repeat(forged, 1500)}
@@ -52,20 +52,22 @@ func TestDamagedRouteDoesNotLeadIntoAValue(t *testing.T) {
 	for i := range 100 {
 		want[strconv.Itoa(i)] = strings.Repeat("f", 300)
 	}
-	good := ReadFile(t, buildFile(t, want, nil))
+	good := ReadFile(t, buildFile(t, want, alwaysPack))
 	s, err := fromBytes(good, nil)
 	Must(t, err)
 	v := s.current.Load()
-	h, bucket, _ := v.packedRoute([]byte(key), v.hasher.Sum([]byte(key)))
-	from, _, head, err := v.bucket(bucket)
+	h, bucket, _ := v.buckets().route([]byte(key), v.hasher.Sum([]byte(key)))
+	from, _, head, err := v.buckets().bucket(bucket)
 	Must(t, err)
-	next := format.RoundUp(from+1, blockSize)
+	next := format.RoundUp(from+1, blocks.Size)
 	target := next + uint64(bytes.Index(good[next:], []byte(forged)))
-	if from < v.records+blockSize || target+4-from >= blockSize {
+	if from < v.At.Records+blocks.Size || target+4-from >= blocks.Size {
 		t.Fatalf("the head is at %d and the forgery at %d", from, target)
 	}
 	for name, damage := range map[string]func(data []byte){
-		"extent": func(data []byte) { binary.LittleEndian.PutUint16(data[v.extentAt(bucket):], uint16(target-v.records)) },
+		"extent": func(data []byte) {
+			binary.LittleEndian.PutUint16(data[v.ExtentAt(bucket):], uint16(target-v.At.Records))
+		},
 		"head": func(data []byte) {
 			binary.LittleEndian.PutUint16(data[from+2+2*uint64(head.Index(h)):], uint16(target+4-from)<<4)
 		},
@@ -80,8 +82,8 @@ func TestDamagedRouteDoesNotLeadIntoAValue(t *testing.T) {
 		s, err := fromBytes(bad, nil)
 		Must(t, err)
 		v := s.current.Load()
-		for block := range v.size / blockSize { // as other lookups would
-			_ = v.check(max(block*blockSize, v.directory), min((block+1)*blockSize, v.bodyEnd))
+		for block := range v.Size / blocks.Size { // as other lookups would
+			_ = v.check(max(block*blocks.Size, v.At.Directory), min((block+1)*blocks.Size, v.Body.To))
 		}
 		ExpectNoHit(t, s, key, errs.ErrCorrupt)
 	}
@@ -108,7 +110,7 @@ func TestDamagedDrawIsNoMiss(t *testing.T) {
 	want := Ragged(10_000, 2)
 	data := ReadFile(t, buildFile(t, want, nil))
 	l := layoutOf(data)
-	data[l.directory+packedPartitionSize*(l.Partitions-1)]++
+	data[l.At.Directory+staticfile.PackedPartitionSize*(l.Partitions-1)]++
 	s, err := fromBytes(data, nil)
 	Must(t, err)
 	CheckAnswers(t, s, want, "the last draw")

@@ -4,6 +4,7 @@ import (
 	"io"
 	"testing"
 
+	"github.com/hashidx/hashidx/index/internal/blocks"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 )
 
@@ -34,4 +35,19 @@ func TestQuickPath(t *testing.T) {
 			return r.current.Load().quickGet, r
 		})
 	})
+}
+
+// Skipping the filter must change no answer.
+func TestAMissAfterARunOfHitsNeedsNoRecords(t *testing.T) {
+	data := ReadFile(t, buildFile(t, Uniform(2000), nil))
+	l := layoutOf(data)
+	for at := l.At.Records; at < l.At.Overflow; at += blocks.Size {
+		data[at]++
+	}
+	s, err := fromBytes(data, nil)
+	Must(t, err)
+	s.current.Load().streak.hits.Store(true)
+	if _, found, err := s.Get([]byte("no entry")); found || err != nil {
+		t.Errorf("got %v, %v", found, err)
+	}
 }

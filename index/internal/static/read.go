@@ -37,8 +37,8 @@ func (s *Index) GetAppend(dst, key []byte) (value []byte, found bool, err error)
 
 func (s *Index) getAppend(dst, key []byte) (value []byte, found bool, err error) {
 	err = s.use(func(v *view) (err error) {
-		if value, found, err = v.find(key, v.hasher.Sum(key)); found {
-			value, err = v.appendValue(dst, value)
+		if value, found, err = v.lookup(key, v.hasher.Sum(key)); found {
+			value, err = v.decoder().appendValue(dst, value)
 		}
 		return err
 	})
@@ -50,7 +50,7 @@ func (s *Index) getAppend(dst, key []byte) (value []byte, found bool, err error)
 
 // Has implements index.Reader.
 func (s *Index) Has(key []byte) (bool, error) {
-	if v := s.current.Load(); v != nil && !v.compressed() { // or it would decode the value for its length
+	if v := s.current.Load(); v != nil && !v.Compressed() { // or it would decode the value for its length
 		old := debug.SetPanicOnFault(true)
 		n := v.quickGet(nil, key)
 		if debug.SetPanicOnFault(old); n != quick.Unsure {
@@ -67,22 +67,13 @@ func (s *Index) View(key []byte, fn func(value []byte) error) (found bool, err e
 		return false, errs.ErrClosed
 	}
 	defer v.Leave(p, debug.SetPanicOnFault(true), &err)
-	var value []byte
-	h := v.hasher.Sum(key)
-	if v.Packed && v.source == nil && (v.streak.hits.Load() || !v.turnsAway(h)) {
-		value = v.quickPacked(key, h)
-	}
-	if found = value != nil; !found {
-		if value, found, err = v.find(key, h); !found {
-			v.streak.missed()
-		}
-	}
+	value, found, err := v.lookup(key, v.hasher.Sum(key))
 	var buf *buffer
 	if found && fn != nil {
-		buf = v.borrow()
+		buf = v.decoder().borrow()
 		defer buf.release()
 	}
-	value, lendErr := v.lend(buf, value)
+	value, lendErr := v.decoder().lend(buf, value)
 	if err = cmp.Or(lendErr, err); err != nil || !found || fn == nil {
 		return found && err == nil, err
 	}
@@ -91,11 +82,14 @@ func (s *Index) View(key []byte, fn func(value []byte) error) (found bool, err e
 
 // GetMany implements index.Reader.
 func (s *Index) GetMany(keys [][]byte, fn func(i int, value []byte) error) error {
-	return s.use(func(v *view) error { return v.getMany(keys, fn) })
+	return s.use(func(v *view) error { return v.getMany(context.Background(), keys, fn) })
 }
 
 // All implements index.Reader.
-func (s *Index) All() iter.Seq2[mapped.Entry, error] {
+func (s *Index) All() iter.Seq2[mapped.Entry, error] { return s.AllContext(context.Background()) }
+
+// AllContext is All that stops waiting for a read when ctx ends. A mapping does not look at ctx.
+func (s *Index) AllContext(ctx context.Context) iter.Seq2[mapped.Entry, error] {
 	return func(yield func(mapped.Entry, error) bool) {
 		v, p := s.pin()
 		if v == nil {
@@ -103,8 +97,7 @@ func (s *Index) All() iter.Seq2[mapped.Entry, error] {
 			return
 		}
 		defer v.Pins.Release(p)
-		v = v.forScan()
-		v.Entries(v.scan(new(place)), yield)
+		v.forScan(ctx).entries(yield)
 	}
 }
 
@@ -118,7 +111,10 @@ func (s *Index) Len() int {
 
 // Stats implements index.Reader.
 func (s *Index) Stats() (stats report.Stats[Stats], err error) {
-	err = s.use(func(v *view) error { v = v.forScan(); return v.Guarded(func() error { return v.stats(&stats) }) })
+	err = s.use(func(v *view) error {
+		v = v.forScan(context.Background())
+		return v.Guarded(func() error { return gatherStats(&v.body, &stats) })
+	})
 	return stats, err
 }
 

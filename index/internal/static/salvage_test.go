@@ -1,9 +1,13 @@
 package static
 
 import (
+	"bytes"
 	"testing"
 
+	"github.com/hashidx/hashidx/index/internal/blocks"
 	"github.com/hashidx/hashidx/index/internal/cell"
+	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/format"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/index/internal/report"
 )
@@ -33,18 +37,18 @@ func extents(t *testing.T, path string, p Pairs) map[string]report.Region {
 		var at, size uint64
 		v := r.current.Load()
 		if h := v.hasher.Sum([]byte(key)); v.Packed {
-			p, to, err := v.packedPlace([]byte(key), h)
+			start, to, err := v.buckets().locate([]byte(key), h)
 			Must(t, err)
-			_, _, end, err := v.packedRecord(p.at, to)
+			_, _, end, err := v.buckets().record(start, to)
 			Must(t, err)
-			at, size = p.at, end-p.at
+			at, size = start, end-start
 		} else {
-			route, err := v.route([]byte(key), h)
+			route, err := v.cells().route([]byte(key), h)
 			Must(t, err)
-			at, size = v.cellAt(route.slot), uint64(v.cell.Width)
-			if c := v.Data[at:][:size]; v.cell.IsPointer(c) {
-				at = v.overflow + cell.Pointer(c)
-				size = v.cell.OverflowSize(v.Data[at:])
+			at, size = v.CellAt(route.slot), uint64(v.Cell.Width)
+			if c := v.Data[at:][:size]; v.Cell.IsPointer(c) {
+				at = v.At.Overflow + cell.Pointer(c)
+				size = v.Cell.OverflowSize(v.Data[at:])
 			}
 		}
 		where[key] = report.Region{Offset: int64(at), Bytes: int64(size)}
@@ -58,8 +62,8 @@ func TestSalvageWithoutResumePoints(t *testing.T) {
 	want := Ragged(100, 1)
 	data := ReadFile(t, buildFile(t, want, nil))
 	l := layoutOf(data)
-	data[l.resume]++
-	data[l.records+2*blockSize]++
+	data[l.At.Resume]++
+	data[l.At.Records+2*blocks.Size]++
 	dst := TempPath(t)
 	result, err := salvage(t.Context(), WriteFile(t, TempPath(t), data), dst)
 	Must(t, err)
@@ -67,7 +71,7 @@ func TestSalvageWithoutResumePoints(t *testing.T) {
 	for _, r := range result.Lost {
 		lost += r.Bytes
 	}
-	if result.Keys == 0 || lost != int64(l.RecordBytes-2*blockSize) {
+	if result.Keys == 0 || lost != int64(l.RecordBytes-2*blocks.Size) {
 		t.Errorf("got %+v, of %d bytes", result, l.RecordBytes)
 	}
 	got, err := Contents(openReader(t, dst))
@@ -75,6 +79,36 @@ func TestSalvageWithoutResumePoints(t *testing.T) {
 	for key, value := range got {
 		if want[key] != value {
 			t.Errorf("%q has %q", key, value)
+		}
+	}
+}
+
+func TestSalvageRestoresTheChecksumsOrRefuses(t *testing.T) {
+	want := Uniform(2000)
+	good := ReadFile(t, buildFile(t, want, nil))
+	l := layoutOf(good)
+	block := l.At.Records/blocks.Size + 1
+	first, second, records := format.HeaderSize+l.Body.SumOffset(block), l.Body.To+l.Body.SumOffset(block), block*blocks.Size
+	for name, c := range map[string]struct {
+		damage      []uint64
+		cut         uint64
+		lost, fails bool
+	}{
+		"both copies in one place":       {damage: []uint64{first, second}},
+		"the first copy, and no second":  {damage: []uint64{first}, cut: l.Size - l.Body.To},
+		"both copies and another block":  {damage: []uint64{first - 4, second + 4, records}, lost: true},
+		"both copies and a block of one": {damage: []uint64{first, second + 4, records}, lost: true},
+		"both copies and their block":    {damage: []uint64{first, second + 1, records}, fails: true},
+	} {
+		data := bytes.Clone(good[:l.Size-c.cut])
+		for _, at := range c.damage {
+			data[at]++
+		}
+		result, err := salvage(t.Context(), WriteFile(t, TempPath(t), data), TempPath(t))
+		if c.fails {
+			WantErr(t, err, errs.ErrCorrupt)
+		} else if missing := len(want) - int(result.Keys); err != nil || (missing > 0) != c.lost || missing > blocks.Size/12+2 {
+			t.Errorf("%s: got %+v, %v", name, result, err)
 		}
 	}
 }

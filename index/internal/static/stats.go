@@ -2,17 +2,15 @@ package static
 
 import (
 	"cmp"
-	"fmt"
-	"math"
 
-	"github.com/hashidx/hashidx/index/internal/errs"
 	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/report"
+	"github.com/hashidx/hashidx/index/internal/staticfile"
 )
 
 // Stats are the figures that only a static index has.
 type Stats struct {
-	Scheme                   Scheme
+	Scheme                   staticfile.Scheme
 	Packed, Compressed       bool
 	CellBytes                int
 	Partitions, OverflowKeys int64
@@ -20,28 +18,28 @@ type Stats struct {
 	BucketSizes              []int64
 }
 
-func (v *view) stats(s *report.Stats[Stats]) error {
-	s.Preamble, s.Slots, s.FileBytes, s.Regions = v.Preamble, int64(v.Slots), int64(v.size), v.regions()
-	s.Detail = Stats{Scheme: v.Scheme, Packed: v.Packed, Compressed: v.compressed(), Partitions: int64(v.Partitions), CellBytes: v.cell.Width}
+func gatherStats(b *body, s *report.Stats[Stats]) error {
+	s.Preamble, s.Slots, s.FileBytes, s.Regions = b.Preamble, int64(b.Slots), int64(b.Size), b.Regions()
+	s.Detail = Stats{Scheme: b.Scheme, Packed: b.Packed, Compressed: b.Compressed(), Partitions: int64(b.Partitions), CellBytes: b.Cell.Width}
 	detail := &s.Detail
-	if err := v.check(v.directory, min(v.records, v.bodyEnd)); err != nil {
+	if err := b.check(b.At.Directory, min(b.At.Records, b.Body.To)); err != nil {
 		return err
 	}
-	if v.reader != nil && v.Buckets > math.MaxInt32 { // a false size could ask for any amount
-		return errs.Named(v.Path, fmt.Errorf("%w: %d buckets to count in a file that is not mapped", errs.ErrTooLarge, v.Buckets))
+	if err := b.confirmBuckets(); err != nil {
+		return err
 	}
 	var p place
 	var e mapped.Entry
-	sizes := make([]uint8, v.Buckets) // bounded by the file, which has a byte for each
-	for next := v.scan(&p); ; {
+	sizes := make([]uint8, b.Buckets) // bounded by the file, which has a byte for each
+	for next := b.scanPart(0, 1, &p); ; {
 		more, err := next(&e)
 		if err != nil {
 			return err
 		} else if !more {
 			break
 		}
-		if s.AddRecord(e.Key, e.Value); !v.Packed {
-			r, err := v.route(e.Key, v.hasher.Sum(e.Key))
+		if s.AddRecord(e.Key, e.Value); !b.Packed {
+			r, err := b.cells().route(e.Key, b.hasher.Sum(e.Key))
 			if err != nil {
 				return err
 			}
@@ -49,21 +47,21 @@ func (v *view) stats(s *report.Stats[Stats]) error {
 				detail.OverflowKeys++
 			}
 		}
-		if p.bucket < v.Buckets {
+		if p.bucket < b.Buckets {
 			sizes[p.bucket]++
 		}
 	}
-	return v.bucketStats(detail, sizes, s.Keys)
+	return bucketStats(b, detail, sizes, s.Keys)
 }
 
-func (v *view) bucketStats(detail *Stats, sizes []uint8, keys int64) error {
+func bucketStats(b *body, detail *Stats, sizes []uint8, keys int64) error {
 	var draws, occupied float64
-	hashBytes := v.filter - v.directory + v.resume - v.buckets
-	for b, size := range sizes {
+	hashBytes := b.At.Filter - b.At.Directory + b.At.Resume - b.At.Buckets
+	for i, size := range sizes {
 		if detail.BucketSizes = report.Tally(detail.BucketSizes, int(size)); size == 0 {
 			continue
 		}
-		pilot, headSize, err := v.pilotOf(uint64(b))
+		pilot, headSize, err := pilotOf(b, uint64(i))
 		if err != nil {
 			return err
 		}
@@ -78,17 +76,17 @@ func (v *view) bucketStats(detail *Stats, sizes []uint8, keys int64) error {
 }
 
 // pilotOf takes a bucket that has keys.
-func (v *view) pilotOf(bucket uint64) (pilot uint8, headSize int, err error) {
-	if v.Packed {
-		_, _, head, err := v.bucket(bucket)
+func pilotOf(b *body, bucket uint64) (pilot uint8, headSize int, err error) {
+	if b.Packed {
+		_, _, head, err := b.buckets().bucket(bucket)
 		if head == nil {
-			return 0, 0, cmp.Or(err, v.errChanged())
+			return 0, 0, cmp.Or(err, b.errChanged())
 		}
 		return head.Pilot(), len(head), nil
 	}
-	b, err := v.bytes(v.buckets+bucket*v.bucketSize, 1)
+	pilots, err := b.bytes(b.At.Buckets+bucket*b.BucketSize, 1)
 	if err != nil {
 		return 0, 0, err
 	}
-	return b[0], 0, nil
+	return pilots[0], 0, nil
 }

@@ -3,38 +3,22 @@ package static
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"errors"
-	"io"
-	"sync/atomic"
 
 	"github.com/hashidx/hashidx/file"
-	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/blocks"
 	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/mapped"
-	"github.com/hashidx/hashidx/index/internal/tokens"
+	"github.com/hashidx/hashidx/index/internal/staticfile"
 )
 
-// view is one static file, and what is known to be undamaged in it.
+// view is one open static file. A handle moves to a new one on Reload.
 type view struct {
-	mapped.View
-	layout
-	hasher  format.Hasher
-	redraws [maxDraws]atomic.Pointer[format.Hasher] // made when first needed
-	sums    []byte
-	last    *[8]byte // of the file
-	canary  [8]byte  // the same, as first seen
+	body
+	streak streak
 
-	// A block's bit says that it is sound and that the next is too, so that one
-	// bit answers for a cell, a head or a short record that straddles them.
-	checkedBlocks bitset
-	checkedTokens atomic.Pointer[tokens.Table]
-	direct        direct
-	streak        streak
-
-	source  source  // nil if reading Data is cheap
-	scanner *view   // the same file with read-ahead, if this has none
-	reader  *reader // if there is no Data
-
+	scanner *view      // the same file with read-ahead, if this has none
 	file    *file.File // nil unless the view has mapped it
 	mapping *file.Mapping
 }
@@ -53,7 +37,7 @@ func mapView(f *file.File, opts Options) (*view, error) {
 	if err != nil {
 		return nil, err
 	}
-	v := &view{View: mapped.NewView(f.Name(), m.Bytes()), file: f, mapping: m}
+	v := &view{body: body{View: mapped.NewView(f.Name(), m.Bytes())}, file: f, mapping: m}
 	access := opts.Access.For(int64(len(v.Data)))
 	if err = access.Apply(&v.View, m, int64(len(v.Data))); err == nil {
 		err = v.open(opts)
@@ -75,6 +59,9 @@ func (v *view) unmap() error {
 }
 
 func (v *view) free() error {
+	if v.reader != nil {
+		v.reader.Close()
+	}
 	if v.file == nil {
 		return nil
 	}
@@ -82,64 +69,26 @@ func (v *view) free() error {
 }
 
 // forScan returns the view that reads the whole file best. It is valid while v is.
-func (v *view) forScan() *view {
+func (v *view) forScan(ctx context.Context) *view {
 	if v.reader != nil {
 		// Shared values are met in no order, so all must stay, in the routes' part of the budget.
-		return v.withSource(newCache(v, scanBudget+min(v.SharedBytes, mostSharedBytes)/2*3, longestRead))
+		return v.through(v.reader.With(ctx).ForScan(scanBudget + min(v.SharedBytes, staticfile.MaxSharedBytes)/2*3))
 	}
 	return cmp.Or(v.scanner, v)
 }
 
 // open reads the header of Data, and nothing that grows with the file.
 func (v *view) open(opts Options) error {
+	v.system = opts.System
 	return v.Guarded(func() error {
 		if err := v.readWholeLayout(bytes.NewReader(v.Data), uint64(len(v.Data)), v.Data); err != nil {
 			return err
 		}
-		v.sums = v.Data[format.HeaderSize:v.directory]
-		v.last = (*[8]byte)(v.Data[v.size-8:])
+		v.sums = v.Data[format.HeaderSize:v.At.Directory]
+		v.last = (*[8]byte)(v.Data[v.Size-8:])
 		v.canary = *v.last
-		v.checkedBlocks = newBitset(v.size/blockSize+1, opts.SkipChecksums)
-		v.direct = newDirect(v)
+		v.checkedBlocks = newBitset(v.Size/blocks.Size+1, opts.SkipChecksums)
+		v.direct = newDirect(&v.body)
 		return nil
 	})
-}
-
-// readWholeLayout is readLayout for a file that must have its header, and its length.
-func (v *view) readWholeLayout(r io.ReaderAt, size uint64, start []byte) error {
-	switch raw, err := v.readLayout(r, size); {
-	case err != nil:
-		return err
-	case !bytes.HasPrefix(start, raw[:]):
-		return errs.Corrupt(v.Path, "header", 0, format.HeaderSize, "checksum mismatch; salvage can use the copy")
-	case size < v.size:
-		return errs.CutShort(v.Path, v.nameRange(size, v.size), size, v.size)
-	case size > v.size:
-		return errs.Corrupt(v.Path, "file", v.size, size-v.size, "bytes follow the end of the index")
-	}
-	return nil
-}
-
-// readLayout takes the layout from either copy of the header.
-func (v *view) readLayout(r io.ReaderAt, size uint64) (format.RawHeader, error) {
-	_, raw, err := format.Identify(r, int64(size), v.Path, format.Static, Size)
-	if err != nil {
-		return raw, err
-	}
-	var ok bool
-	if v.layout, ok = newLayout(format.Decode[header](&raw)); !ok {
-		return raw, errs.Corrupt(v.Path, "header", 0, format.HeaderSize, "impossible sizes")
-	}
-	v.hasher = v.Hasher(0)
-	return raw, nil
-}
-
-// redraw returns the hash function of a partition that drew again.
-func (v *view) redraw(draw uint8) *format.Hasher {
-	slot := &v.redraws[draw%maxDraws]
-	if slot.Load() == nil {
-		h := v.Hasher(draw % maxDraws)
-		slot.Store(&h)
-	}
-	return slot.Load()
 }

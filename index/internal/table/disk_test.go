@@ -15,6 +15,7 @@ import (
 
 	"github.com/hashidx/hashidx/index/internal/format"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
+	"github.com/hashidx/hashidx/index/internal/tablefile"
 	"github.com/hashidx/hashidx/internal/intercept"
 )
 
@@ -70,10 +71,13 @@ func sectorAt(data []byte, at int) []byte {
 	return sector
 }
 
-// newDisk starts from a file that is durable, or from none.
-func newDisk(t Fataler, path string) *disk {
+// newDisk starts from a file, or from none. If the file was copied there, neither its bytes
+// nor its name are durable.
+func newDisk(t Fataler, path string, copied bool) *disk {
 	d := &disk{t: t, path: path, named: []*inode{nil}, sites: map[string]bool{}}
-	if _, err := os.Stat(path); err == nil {
+	if _, err := os.Stat(path); err == nil && copied {
+		d.named = append(d.named, d.track(path))
+	} else if err == nil {
 		n := d.track(path)
 		n.durable, d.named[0] = n.read(t), n
 	}
@@ -171,7 +175,7 @@ func (d *disk) sync(c intercept.Call) error {
 // failUnseen leaves an error for the next writer, if the last may have left dirty pages.
 func (d *disk) failUnseen() {
 	if n := d.named[len(d.named)-1]; n != nil {
-		h, err := readHeader(n.file, "")
+		h, err := tablefile.ReadHeader(n.file, "")
 		n.unseen = err == nil && !h.Clean
 	}
 }
@@ -182,9 +186,12 @@ func (n *inode) lose(t Fataler, rng *rand.Rand, from, to int64) {
 	now := n.observe(t)
 	logOffset, end := logOffsetOf(now), int(min(to, int64(len(now))))
 	first := end - sectorSize - rng.IntN(2)*rng.IntN(end+1) // of the log, often just the last sector
+	// A sector of zeros counts as never written, unless an earlier sync has covered some of it.
+	h, _ := tablefile.ReadHeader(bytes.NewReader(now), "")
+	unwritten := max(int(from), logOffset+int(h.Synced))
 	for at := int(from) / sectorSize * sectorSize; at < end; at += sectorSize {
 		if at < boardOffset || at >= logOffset && at >= first {
-			n.lost[at] = lostSector{sectorAt(now, at), at >= logOffset && int64(at) >= from && format.AllZero(sectorAt(n.durable, at))}
+			n.lost[at] = lostSector{sectorAt(now, at), at >= unwritten && format.AllZero(sectorAt(n.durable, at))}
 			// A write that fails may also spoil a header that it was to replace.
 			if at < min(boardOffset, len(n.durable)) && !bytes.Equal(sectorAt(now, at), sectorAt(n.durable, at)) {
 				n.durable[at+format.HeaderSize/2] ^= 1 + byte(rng.IntN(255))
@@ -204,12 +211,12 @@ func (n *inode) readBack(t Fataler, from, to int64) error {
 	return nil
 }
 
-// syncSite returns the line of this package that asked for the sync under way.
+// syncSite returns the line of the table's packages that asked for the sync under way.
 func syncSite() string {
 	for skip := 2; ; skip++ {
 		pc, path, line, _ := runtime.Caller(skip)
-		_, name, ours := strings.Cut(runtime.FuncForPC(pc).Name(), "/table.")
-		if ours && !strings.HasSuffix(path, "_test.go") && !strings.HasSuffix(name, "syncLog") {
+		_, name, ours := strings.Cut(runtime.FuncForPC(pc).Name(), "/index/internal/")
+		if ours && !strings.HasSuffix(path, "_test.go") && !strings.HasSuffix(name, "(*View).SyncLog") {
 			return fmt.Sprintf("%s at %s:%d", name, filepath.Base(path), line)
 		}
 	}
@@ -289,9 +296,9 @@ func (d *disk) image(rng *rand.Rand) ([]byte, bool) {
 }
 
 func logOffsetOf(data []byte) int {
-	h, err := readHeader(bytes.NewReader(data), "")
+	h, err := tablefile.ReadHeader(bytes.NewReader(data), "")
 	if err != nil {
 		return 0
 	}
-	return int(h.logOffset())
+	return int(h.LogOffset())
 }

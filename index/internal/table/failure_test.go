@@ -4,9 +4,11 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/internal/intercept"
@@ -15,9 +17,9 @@ import (
 func TestEachFileOperationFailsInTurn(t *testing.T) {
 	forgiven, s := 0, stepTasks(t)
 	seedTables(t)
-	Override(t, &shortestSweep, 1)
-	Override(t, &windowsFor, func(capacity uint64) uint64 { return capacity / 8 }) // the first growth has no sweep
-	kinds := FailEachCall(t, func(arm func(bool), failed func() intercept.Op) {
+	Override(t, &rig.tuning.shortestSweep, 1)
+	Override(t, &rig.tuning.windowsFor, func(capacity uint64) uint64 { return capacity / 8 }) // the first growth has no sweep
+	kinds := FailEachCallOn(t, rig.system, func(arm func(bool), failed func() intercept.Op) {
 		path := TempPath(t)
 		var table *Table
 		want, reported, staleError, inJob := Pairs{}, false, false, false
@@ -27,7 +29,7 @@ func TestEachFileOperationFailsInTurn(t *testing.T) {
 			err := do()
 			s.steps(5)
 			arm(false)
-			if writer != nil && writer.writer.history.failures.Load() > 0 {
+			if writer != nil && writer.writer.jobs.failures.Load() > 0 {
 				inJob = true // which Info reports, and which fails no write that has room
 			}
 			if err == nil {
@@ -45,7 +47,7 @@ func TestEachFileOperationFailsInTurn(t *testing.T) {
 			}
 		}
 		open := func() (err error) {
-			table, err = openOrCreate(path, &Options{Capacity: 4, AutoGrow: true})
+			table, err = openOrCreate(path, &config{Capacity: 4, AutoGrow: true})
 			return err
 		}
 		for round := range 2 {
@@ -61,16 +63,32 @@ func TestEachFileOperationFailsInTurn(t *testing.T) {
 			}
 			step(nil, table.Sync)
 			step(nil, func() error { s.finish(); return nil })
-			step(Numbered(5), func() error { return table.Load(t.Context(), EntriesOf(Numbered(5), nil)) })
+			step(Numbered(5), func() error { return table.load(t.Context(), EntriesOf(Numbered(5), nil)) })
 			if round == 0 {
 				abandon(t, table)
 			}
 		}
 		step(nil, func() error { return table.Compact(t.Context()) })
+		step(Pairs{"y": ""}, func() error { return table.PutUntil([]byte("y"), nil, s.in(time.Hour)) })
+		// A job that fails after its rename has had its effect.
+		dropping := func(drop func(key, value []byte) bool, job func() error) func() error {
+			return func() error {
+				before := table.writer.core.writes
+				err := job()
+				if table.writer.core.writes != before {
+					maps.DeleteFunc(want, func(key, value string) bool { return drop([]byte(key), []byte(value)) })
+				}
+				return err
+			}
+		}
+		step(nil, dropping(odd, func() error { _, err := table.DeleteFunc(t.Context(), odd); return err }))
+		step(nil, dropping(func(_, _ []byte) bool { return true }, func() error { return table.Clear(t.Context()) }))
 		step(Pairs{"z": ""}, func() error { return table.Put([]byte("z"), nil) })
 		step(nil, table.Close)
-		// A failed reservation is tried again smaller, and Windows need not trim.
-		if op := failed(); op != "" && !reported && !staleError && !inJob && op != intercept.Reserve && op != intercept.Truncate {
+		// A failed reservation is tried again smaller, the disk refuses what a failed measure lets
+		// through, and Windows need not trim.
+		if op := failed(); op != "" && !reported && !staleError && !inJob &&
+			!slices.Contains([]intercept.Op{intercept.Reserve, intercept.SetAside, intercept.Space, intercept.Truncate}, op) {
 			t.Errorf("a failed %s was not reported", op)
 		}
 		Must(t, open()) // the lock was released
@@ -78,7 +96,7 @@ func TestEachFileOperationFailsInTurn(t *testing.T) {
 		Must(t, table.Close())
 		ExpectOnly(t, path)
 	})
-	if len(kinds) != 10 || forgiven != 1 {
+	if len(kinds) != 12 || forgiven != 1 {
 		t.Errorf("failed only %v; recovery forgave %d syncs", kinds, forgiven)
 	}
 }
@@ -88,7 +106,7 @@ func TestFailedSyncStopsWrites(t *testing.T) {
 	table, err := create(path, nil)
 	Must(t, err)
 	PutAll(t, table, Numbered(3))
-	restore := intercept.Set(func(intercept.Call, func() error) error { return ErrInjected })
+	restore := rig.system.Set(func(intercept.Call, func() error) error { return ErrInjected })
 	err = table.Sync()
 	restore()
 	for _, err := range []error{err, table.Sync(), table.Put(nil, nil), table.Compact(t.Context())} {
@@ -107,9 +125,9 @@ func TestFailedAutomaticCompactionFailsNoWrite(t *testing.T) {
 		s := stepTasks(t)
 		table, path := newTable(t, nil)
 		Must(t, table.Put(nil, nil))
-		table.writer.retryAfter = lastRetry // or a slow machine would see the next attempt
+		table.writer.jobs.retryAfter = lastRetry // or a slow machine would see the next attempt
 		attempts, value := 0, make([]byte, 100<<10)
-		restore := intercept.Set(func(c intercept.Call, do func() error) error {
+		restore := rig.system.Set(func(c intercept.Call, do func() error) error {
 			if c.Op == op && (op != intercept.Open || attempts == 0) {
 				attempts++
 				return ErrInjected
@@ -136,7 +154,7 @@ func TestFailureAfterAnAutomaticRenameStopsWrites(t *testing.T) {
 	table, err := create(TempPath(t), nil)
 	Must(t, err)
 	renamed := false
-	defer intercept.Set(func(c intercept.Call, do func() error) error {
+	defer rig.system.Set(func(c intercept.Call, do func() error) error {
 		if c.Op == intercept.SyncDir {
 			renamed = true
 			return ErrInjected
@@ -155,9 +173,9 @@ func TestFailureAfterAnAutomaticRenameStopsWrites(t *testing.T) {
 func TestFailedSyncOfTheTailFailsRecovery(t *testing.T) {
 	table, path := newTable(t, nil)
 	PutAll(t, table, Numbered(3))
-	end, _ := table.writer.view.span(table.writer.totals.end, 0)
+	end, _ := table.editor().View.Span(table.editor().Totals.End, 0)
 	abandon(t, table)
-	restore := intercept.Set(func(c intercept.Call, do func() error) error {
+	restore := rig.system.Set(func(c intercept.Call, do func() error) error {
 		if c.Op == intercept.Sync && c.From == end {
 			return ErrInjected
 		}
@@ -170,14 +188,14 @@ func TestFailedSyncOfTheTailFailsRecovery(t *testing.T) {
 }
 
 func TestRecoveryLeavesAFileThatTheDiskLacks(t *testing.T) {
-	FailEachCall(t, func(arm func(bool), _ func() intercept.Op) {
+	FailEachCallOn(t, rig.system, func(arm func(bool), _ func() intercept.Op) {
 		path := TempPath(t)
 		table, err := create(path, nil)
 		Must(t, err)
 		PutAll(t, table, Numbered(3))
-		salt := table.writer.header.Salt
+		salt := table.editor().Header.Salt
 		abandon(t, table)
-		defer intercept.Set(func(c intercept.Call, do func() error) error {
+		defer rig.system.Set(func(c intercept.Call, do func() error) error {
 			if c.Op == intercept.ReadBack {
 				return intercept.ErrNotStored
 			}
@@ -190,7 +208,7 @@ func TestRecoveryLeavesAFileThatTheDiskLacks(t *testing.T) {
 			table, err = open(path, nil) // the lock was released
 			Must(t, err)
 		}
-		if Expect(t, table, Numbered(3)); table.writer.header.Salt == salt {
+		if Expect(t, table, Numbered(3)); table.editor().Header.Salt == salt {
 			t.Error("the table stayed in its file")
 		}
 		Must(t, table.Close())
@@ -206,13 +224,13 @@ func TestRecoveryTriesALastBlockOfZeros(t *testing.T) {
 		table, err := create(path, nil)
 		Must(t, err)
 		PutAll(t, table, want)
-		salt, end := table.writer.header.Salt, int64(table.writer.view.logOffset+table.writer.totals.end)
+		salt, end := table.editor().Header.Salt, int64(table.editor().View.LogOffset+table.editor().Totals.End)
 		if abandon(t, table); kills == 2 {
 			table, err = open(path, nil)
 			Must(t, err)
 			abandon(t, table)
 		}
-		restore := intercept.Set(func(c intercept.Call, do func() error) error {
+		restore := rig.system.Set(func(c intercept.Call, do func() error) error {
 			switch {
 			case c.Op != intercept.ReadBack:
 				return do()
@@ -224,7 +242,7 @@ func TestRecoveryTriesALastBlockOfZeros(t *testing.T) {
 		table, err = open(path, nil)
 		restore()
 		Must(t, err)
-		if Expect(t, table, want); table.writer.header.Salt == salt {
+		if Expect(t, table, want); table.editor().Header.Salt == salt {
 			t.Errorf("after %d kills the table stayed in its file", kills)
 		}
 		Must(t, table.Close())
@@ -236,10 +254,10 @@ func TestRecoveryNeedsNoNewBlock(t *testing.T) {
 	table, err := create(path, nil)
 	Must(t, err)
 	PutAll(t, table, want)
-	end := int64(table.writer.view.logOffset + table.writer.totals.end)
+	end := int64(table.editor().View.LogOffset + table.editor().Totals.End)
 	abandon(t, table)
 	Must(t, os.Truncate(path, end))
-	defer intercept.Set(func(c intercept.Call, do func() error) error {
+	defer rig.system.Set(func(c intercept.Call, do func() error) error {
 		if (c.Op == intercept.Write || c.Op == intercept.Reserve) && c.To > end {
 			return syscall.ENOSPC
 		}
@@ -266,7 +284,7 @@ func TestNoFailureLetsABackupReplaceALiveTable(t *testing.T) {
 	from, _ := newTable(t, nil)
 	live, path := newTable(t, nil)
 	PutAll(t, live, Numbered(3))
-	FailEachCall(t, func(arm func(bool), failed func() intercept.Op) {
+	FailEachCallOn(t, rig.system, func(arm func(bool), failed func() intercept.Op) {
 		arm(true)
 		err := from.Backup(t.Context(), path)
 		arm(false)
@@ -283,7 +301,7 @@ func TestCloseReportsAFileThatWasLost(t *testing.T) {
 	Must(t, err)
 	PutAll(t, table, Numbered(3))
 	renamed := false
-	restore := intercept.Set(func(c intercept.Call, do func() error) error {
+	restore := rig.system.Set(func(c intercept.Call, do func() error) error {
 		if renamed = renamed || c.Op == intercept.Rename; renamed {
 			return ErrInjected
 		}

@@ -13,7 +13,7 @@ import (
 // A reader opens in several system calls. Before each in turn, the writer makes the file
 // longer than the reader's mapping, or shorter, and goes.
 func TestWriterEndsWhileAReaderOpens(t *testing.T) {
-	SkipSyncs(t)
+	skipSyncs(t)
 	mapExactly(t)
 	for name, end := range map[string]func(*Table) error{
 		"killed":         (*Table).abandon,
@@ -28,13 +28,13 @@ func TestWriterEndsWhileAReaderOpens(t *testing.T) {
 				PutAll(t, w, Pairs{"key": "old"})
 				leave := func() { PutAll(t, w, Pairs{"more": want["more"]}); PutAll(t, w, Pairs{"key": "new"}); Must(t, end(w)) }
 				calls := 0
-				restore := intercept.Set(func(_ intercept.Call, do func() error) error {
+				restore := rig.system.Set(func(_ intercept.Call, do func() error) error {
 					if calls++; calls == call+1 {
 						leave()
 					}
 					return do()
 				})
-				r, err := open(path, &Options{ReadOnly: true, Access: mapped.Random})
+				r, err := open(path, &config{ReadOnly: true, Access: mapped.Random})
 				if restore(); err != nil {
 					t.Fatalf("%s before call %d: %v", name, call, err)
 				}
@@ -54,7 +54,7 @@ func TestVerifyWhileAWriterBegins(t *testing.T) {
 	r := openReader(t, path)
 	table, err := open(path, nil)
 	Must(t, err)
-	Must(t, table.locked(func(w *writer) error { defer w.resetBoard(); return w.markUnclean() }))
+	Must(t, table.writer.core.locked(func() error { defer table.editor().StartTerm(); return table.editor().MarkUnclean() }))
 	Must(t, errors.Join(table.Verify(t.Context()), r.Verify(t.Context())))
 	abandon(t, table)
 	Must(t, r.Verify(t.Context()))

@@ -3,10 +3,12 @@ package table
 import (
 	"errors"
 	"testing"
+	"time"
 
 	"github.com/hashidx/hashidx/index/internal/format"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/index/internal/record"
+	"github.com/hashidx/hashidx/index/internal/tablefile"
 )
 
 // fuzzedTable assembles a table from its parts, with every checksum made right
@@ -14,38 +16,42 @@ import (
 func fuzzedTable(first, body []byte, sealed uint16) []byte {
 	data := append(make([]byte, boardOffset), body...)
 	copy(data[:format.HeaderSize], first)
-	h := format.Decode[header]((*format.RawHeader)(data))
+	h := format.Decode[tablefile.Header]((*format.RawHeader)(data))
 	for range 2 {
-		block, at := h.block()
+		block, at := h.Block()
 		copy(data[at:], block)
 		h.Sequence++
 	}
-	if h.Capacity > uint64(len(data)) || h.logOffset() > uint64(len(data)) {
+	if h.Capacity > uint64(len(data)) || h.LogOffset() > uint64(len(data)) {
 		return data
 	}
-	log := record.Log{Bytes: data[h.logOffset():]}
+	log := record.Log{Bytes: data[h.LogOffset():]}
 	for offset := uint64(0); offset < uint64(sealed); {
-		b, shape := log.At(offset, false)
-		if shape.Op == 0 {
+		r := log.At(offset, false)
+		if r.Op == record.None {
 			break
 		}
-		record.Seal(b, h.Salt, offset)
-		offset += uint64(shape.Size)
+		record.Seal(r.Bytes, h.Salt, offset)
+		offset += r.Size()
 	}
 	return data
 }
 
 func FuzzTable(f *testing.F) {
-	SkipSyncs(f)
+	skipSyncs(f)
 	seedTables(f)
+	now := time.Unix(1_800_000_000, 0)
+	Override(f, &rig.system.Now, func() time.Time { return now })
 	path, dst := TempPath(f), TempPath(f)
-	table, err := create(path, &Options{Capacity: 12})
+	table, err := create(path, &config{Capacity: 12})
 	Must(f, err)
 	PutAll(f, table, Numbered(10))
 	var b batch
 	b.Delete([]byte("3"))
 	b.Put([]byte("4"), []byte("four"))
-	Must(f, table.Apply(b.records, b.count))
+	b.PutUntil([]byte("6"), []byte("for an hour"), record.DeadlineAt(now.Add(time.Hour)))
+	b.PutUntil([]byte("7"), nil, record.DeadlineAt(now))
+	Must(f, table.apply(b))
 	unclean := ReadFile(f, path)
 	Must(f, table.Close())
 	clean := ReadFile(f, path)
@@ -59,19 +65,21 @@ func FuzzTable(f *testing.F) {
 			Must(t, err)
 			Must(t, errors.Join(r.Verify(Background), r.Close()))
 		}
-		for _, opts := range []*Options{{ReadOnly: true, SkipChecksums: true}, nil} {
+		for _, opts := range []*config{{ReadOnly: true, SkipChecksums: true}, nil} {
 			table, err := open(path, opts)
 			if err != nil {
 				continue
 			}
 			if table.Verify(Background) == nil { // then it must be consistent
-				want, err := Contents(table)
+				want, err := itemsOf(table)
 				Must(t, err)
-				Expect(t, table, want)
+				expectItems(t, table, want)
 			}
 			_ = table.Put([]byte("new"), nil)
 			_, _ = table.Delete([]byte("5"))
-			_ = table.Apply(b.records, b.count)
+			_ = table.apply(b)
+			_, _ = table.SetDeadline([]byte("6"), record.Never)
+			_, _ = table.DeleteFunc(Background, odd)
 			_ = table.Compact(Background)
 			Exercise(table, Numbered(12).Keys())
 		}

@@ -14,14 +14,14 @@ import (
 
 // Long records are answered a few at a time, so a new view may come at any key.
 func TestGetManyStartsAgainAtAnyKey(t *testing.T) {
-	SkipSyncs(t)
+	skipSyncs(t)
 	want := Pairs{}
 	var keys [][]byte
 	for i := range 2*quick.RingSize + 3 {
 		keys = append(keys, fmt.Appendf(nil, "key %d", i))
 		want[string(keys[i])] = fmt.Sprintf("%100d", i)
 	}
-	path := buildFile(t, want, &Options{Capacity: 1000})
+	path := buildFile(t, want, &config{Capacity: 1000})
 	r := openReader(t, path)
 	for _, every := range []int{1, 3, 7, quick.GroupSize + 1, quick.RingSize - 2} {
 		answered := 0
@@ -44,15 +44,15 @@ func TestGetManyStartsAgainAtAnyKey(t *testing.T) {
 
 // A writer's mapping goes on past its file, so that bound alone lets a load fault.
 func TestTinyRecordEndsWithTheFile(t *testing.T) {
-	SkipSyncs(t)
+	skipSyncs(t)
 	for _, key := range []string{"", "a", "ab"} {
 		path := buildFile(t, nil, nil)
 		want := Pairs{key: ""}
 		killedAfter(t, path, func(table *Table) {
 			page := os.Getpagesize()
-			want["filler"] = fillerFor("filler", 3*page-int(table.writer.view.logOffset)%page-record.Size(len(key), 0))
+			want["filler"] = fillerFor("filler", 3*page-int(table.editor().View.LogOffset)%page-record.Size(len(key), 0))
 			Must(t, errors.Join(table.Put([]byte("filler"), []byte(want["filler"])), table.Put([]byte(key), nil)))
-			if _, end := table.writer.view.span(0, table.writer.totals.end); end%int64(page) != 0 {
+			if _, end := table.editor().View.Span(0, table.editor().Totals.End); end%int64(page) != 0 {
 				t.Fatalf("the log ends at %d", end)
 			}
 		})

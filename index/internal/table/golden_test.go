@@ -2,12 +2,15 @@ package table
 
 import (
 	"bytes"
+	"errors"
 	"maps"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/hashidx/hashidx/index/internal/format"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
+	"github.com/hashidx/hashidx/index/internal/record"
 )
 
 const goldenDir = "../../../testdata/golden"
@@ -15,18 +18,18 @@ const goldenDir = "../../../testdata/golden"
 // writeGoldenTable leaves a log with every kind of record. If the table is to be
 // unclean, its slots are garbage and it ends in a batch that was cut off.
 func writeGoldenTable(t *testing.T, path string, family format.Family, clean bool) {
-	table, err := create(path, &Options{Capacity: 300, Family: family})
+	table, err := create(path, &config{Capacity: 300, Family: family})
 	Must(t, err)
 	PutAll(t, table, Pairs{"deleted": "soon", "7": "overwritten"})
-	Must(t, table.Load(t.Context(), EntriesOf(GoldenPairs(), nil)))
+	Must(t, table.load(t.Context(), EntriesOf(GoldenPairs(), nil)))
 	Must(t, table.Sync())
 	_, err = table.Delete([]byte("deleted"))
 	if Must(t, err); clean {
 		Must(t, table.Close())
 		return
 	}
-	Must(t, table.Load(t.Context(), EntriesOf(Pairs{"half": "a batch", "never": "finished"}, nil)))
-	logOffset, end := table.writer.view.span(0, table.writer.totals.end)
+	Must(t, table.load(t.Context(), EntriesOf(Pairs{"half": "a batch", "never": "finished"}, nil)))
+	logOffset, end := table.editor().View.Span(0, table.editor().Totals.End)
 	abandon(t, table)
 	data := ReadFile(t, path)[:end+100]
 	clear(data[end-5:])
@@ -59,4 +62,36 @@ func TestGoldenTables(t *testing.T) {
 		maps.Copy(want, Uniform(5))
 		expectFile(t, path, want)
 	}
+}
+
+// The log has a version 1 start, and deadlines on short and long records, in a batch and out of one.
+func TestGoldenTableWithDeadlines(t *testing.T) {
+	const past, future = 1_000_000_000_123, 32_503_680_000_456 // in 2001 and in 3000
+	want := items{"until 3000": {"soon", future}, "": {"", future}, "a key that is longer than thirty-two bytes": {strings.Repeat("long ", 900), future + 1}}
+	for key, value := range GoldenPairs() {
+		if _, timed := want[key]; !timed {
+			want[key] = item{value, record.Never}
+		}
+	}
+	data := GoldenFile(t, filepath.Join(goldenDir, "v2-table.idx"), func(path string) {
+		stepTasks(t) // so that the reaper leaves the expired key
+		table, err := create(path, &config{Capacity: 300})
+		Must(t, err)
+		PutAll(t, table, Pairs{"expired": "an older value"})
+		var b batch
+		for _, key := range want.pairs().Keys() {
+			b.PutUntil([]byte(key), []byte(want[key].value), want[key].deadline)
+		}
+		Must(t, errors.Join(table.apply(b), table.PutUntil([]byte("expired"), []byte("in 2001"), past), table.Close()))
+	})
+	path := WriteFile(t, TempPath(t), data)
+	r := openReader(t, path)
+	if expectItems(t, r, want, "expired"); infoOf(t, r).Version != 2 || r.Len() != len(want)+1 {
+		t.Errorf("got %+v", infoOf(t, r))
+	}
+	Must(t, r.Close())
+	table, err := open(path, nil)
+	Must(t, err)
+	Must(t, errors.Join(table.Compact(t.Context()), table.Close()))
+	expectFile(t, path, want.pairs())
 }

@@ -1,6 +1,10 @@
 package table
 
-import "sync/atomic"
+import (
+	"cmp"
+
+	"github.com/hashidx/hashidx/index/internal/tablefile"
+)
 
 // Info is what is known of a table without reading it, as package index describes it.
 type Info struct {
@@ -14,57 +18,23 @@ type Info struct {
 	LastError                error
 }
 
-// history is what has come of a writer's jobs. Info reads it without the lock.
-type history struct {
-	rewrites, failures atomic.Int64
-	lastError          atomic.Pointer[error]
-	refusal            atomic.Pointer[error] // why the writer has failed
-}
-
-func (h *history) succeeded() {
-	h.rewrites.Add(1)
-	h.lastError.Store(nil)
-}
-
-func (h *history) failed(err error) {
-	h.failures.Add(1)
-	h.lastError.Store(&err)
-}
-
 // Info reads the board, so it waits for no write.
 func (t *Table) Info() (info Info, err error) {
-	err = t.use(func(v *view) error {
-		size, err := v.file.Size()
-		synced, dead := v.board.synced(&v.header), v.totals.dead
-		if v.live {
-			dead = v.board.dead()
-		}
-		end, keys := v.extent()
+	err = t.use(func(v *tablefile.View) error {
+		size, err := v.File.Size()
+		totals, synced := v.Progress()
 		info = Info{
-			Version: v.header.Version, Keys: int64(keys), FileBytes: size, Capacity: int64(v.header.Capacity),
-			LogBytes: int64(end), DeadBytes: int64(min(dead, end)), UnsyncedBytes: int64(end - min(synced, end)),
+			Version: v.Header.Version, Keys: int64(totals.Keys), FileBytes: size, Capacity: int64(v.Header.Capacity),
+			LogBytes: int64(totals.End), DeadBytes: int64(totals.Dead), UnsyncedBytes: int64(totals.End - synced),
 		}
-		return t.confirm(v, err)
+		return t.current.Confirm(v, err)
 	})
 	if err != nil {
 		return Info{}, err
 	}
-	if t.writer != nil {
-		t.writer.describeJobs(&info)
+	if w := t.writer; w != nil {
+		w.jobs.describe(&info)
+		info.LastError = cmp.Or(w.core.failure(), info.LastError)
 	}
 	return info, nil
-}
-
-func (w *writer) describeJobs(info *Info) {
-	if j := w.job.Load(); j != nil {
-		info.Rewriting = true
-		info.Progress = min(float64(j.pace.done.Load())/float64(j.pace.total(uint64(info.LogBytes))), 1)
-	}
-	h := &w.history
-	info.Rewrites, info.FailedRewrites = h.rewrites.Load(), h.failures.Load()
-	if err := h.refusal.Load(); err != nil {
-		info.LastError = *err
-	} else if err := h.lastError.Load(); err != nil {
-		info.LastError = *err
-	}
 }

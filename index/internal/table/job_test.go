@@ -16,13 +16,14 @@ import (
 	"github.com/hashidx/hashidx/index/internal/errs"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/index/internal/probe"
+	"github.com/hashidx/hashidx/index/internal/tablefile"
 	"github.com/hashidx/hashidx/internal/intercept"
 )
 
 // startGrowth returns a table of 76 keys whose growth from 100 has just been started.
 func startGrowth(t *testing.T) (*stepper, *Table, string) {
 	s := stepTasks(t)
-	table, path := newTable(t, &Options{Capacity: 100, AutoGrow: true})
+	table, path := newTable(t, &config{Capacity: 100, AutoGrow: true})
 	if PutAll(t, table, Numbered(75)); infoOf(t, table).Rewriting {
 		t.Fatal("growth started too early")
 	}
@@ -58,7 +59,7 @@ func TestWritesGoOnAtEveryStepOfAJob(t *testing.T) {
 func TestNoSyncHoldsTheWritersLock(t *testing.T) {
 	s, table, _ := startGrowth(t)
 	syncs := 0
-	defer intercept.Set(func(c intercept.Call, do func() error) error {
+	defer rig.system.Set(func(c intercept.Call, do func() error) error {
 		if IsSync(c) {
 			syncs++
 			if !table.mu.TryLock() {
@@ -79,15 +80,15 @@ func TestNoSyncHoldsTheWritersLock(t *testing.T) {
 
 // From the rename on, a power cut may leave the new file.
 func TestDraftHasSyncedWhatAnySyncCovered(t *testing.T) {
-	SkipSyncs(t)
+	skipSyncs(t)
 	for steps, over := 0, false; !over; steps++ {
 		s, table, _ := startGrowth(t)
 		var durable []byte // of the new file
 		var returned bool
-		old := table.writer.header.Salt
-		restore := intercept.Set(func(c intercept.Call, do func() error) error {
+		old := table.editor().Header.Salt
+		restore := rig.system.Set(func(c intercept.Call, do func() error) error {
 			if c.Op == intercept.Sync {
-				if h, err := readHeader(c.File, ""); err == nil && h.Salt != old {
+				if h, err := tablefile.ReadHeader(c.File, ""); err == nil && h.Salt != old {
 					durable, _ = io.ReadAll(io.NewSectionReader(c.File, 0, c.To))
 				}
 			}
@@ -108,8 +109,8 @@ func TestDraftHasSyncedWhatAnySyncCovered(t *testing.T) {
 // Whenever the job comes back for the lock, there is more to copy than it may under it.
 func TestMuchIsNeverCopiedUnderTheLock(t *testing.T) {
 	s, table, _ := startGrowth(t)
-	Override(t, &lastStretch, 1000)
-	defer intercept.Set(func(c intercept.Call, do func() error) error {
+	Override(t, &rig.tuning.lastStretch, 1000)
+	defer rig.system.Set(func(c intercept.Call, do func() error) error {
 		if c.Op == intercept.Write && c.To-c.From > 1000 {
 			if !table.mu.TryLock() {
 				t.Errorf("writes wait while %d bytes are copied", c.To-c.From)
@@ -120,7 +121,7 @@ func TestMuchIsNeverCopiedUnderTheLock(t *testing.T) {
 		return do()
 	})()
 	for i := 0; s.step(); i++ {
-		if j := table.writer.job.Load(); j != nil && len(table.writer.flushing) == 0 && i < 100 && i%7 != 0 {
+		if j := table.writer.jobs.running.Load(); j != nil && len(table.writer.flusher.turn) == 0 && i < 100 && i%7 != 0 {
 			Must(t, table.Put([]byte("0"), make([]byte, 2000*(i%2))))
 		}
 	}
@@ -158,7 +159,7 @@ func TestWriteAtTheCapacityWaitsForGrowth(t *testing.T) {
 func TestCapacityStaysExactDuringAJob(t *testing.T) {
 	for _, c := range []struct{ resize, fits int }{{0, 12}, {11, 11}, {13, 13}} {
 		s := stepTasks(t)
-		table, _ := newTable(t, &Options{Capacity: 12})
+		table, _ := newTable(t, &config{Capacity: 12})
 		PutAll(t, table, Numbered(10))
 		s.start(func() { Must(t, table.Resize(t.Context(), c.resize)) })
 		s.steps(3)
@@ -171,14 +172,14 @@ func TestCapacityStaysExactDuringAJob(t *testing.T) {
 
 func TestFailedJobShowsAndIsTriedAgain(t *testing.T) {
 	s, table, path := startGrowth(t)
-	restore := intercept.Set(func(c intercept.Call, do func() error) error {
+	restore := rig.system.Set(func(c intercept.Call, do func() error) error {
 		if c.Op == intercept.Rename {
 			return ErrInjected
 		}
 		return do()
 	})
 	s.finish()
-	table.writer.retryAt = table.writer.retryAt.Add(time.Hour) // however slow this test is
+	table.writer.jobs.retryAt = table.writer.jobs.retryAt.Add(time.Hour) // however slow this test is
 	PutAll(t, table, Numbered(100))
 	info := infoOf(t, table)
 	if WantErr(t, info.LastError, ErrInjected); info.Rewriting || info.FailedRewrites != 1 {
@@ -189,10 +190,10 @@ func TestFailedJobShowsAndIsTriedAgain(t *testing.T) {
 	Expect(t, table, Numbered(100))
 	ExpectOnly(t, path)
 
-	if wait := time.Until(table.writer.retryAt); wait > 2*firstRetry || table.writer.retryAfter != 2*firstRetry {
+	if wait := table.writer.jobs.retryAt.Sub(s.now()); wait > 2*firstRetry || table.writer.jobs.retryAfter != 2*firstRetry {
 		t.Errorf("the next try is in %v", wait)
 	}
-	table.writer.retryAt = time.Now()
+	table.writer.jobs.retryAt = s.now()
 	_, err := table.Delete([]byte("99"))
 	Must(t, err)
 	PutAll(t, table, Numbered(100))
@@ -204,8 +205,8 @@ func TestFailedJobShowsAndIsTriedAgain(t *testing.T) {
 func TestWriteGetsTheRoomThatAJobHasTaken(t *testing.T) {
 	s, table, path := startGrowth(t)
 	s.steps(3)
-	defer intercept.Set(func(c intercept.Call, do func() error) error {
-		if c.Op == intercept.Reserve && table.writer.job.Load() != nil {
+	defer rig.system.Set(func(c intercept.Call, do func() error) error {
+		if c.Op == intercept.Reserve && table.writer.jobs.running.Load() != nil {
 			return ErrInjected
 		}
 		return do()
@@ -220,16 +221,16 @@ func TestJobDropsNoKeyThatTheSlotsHaveLost(t *testing.T) {
 	Must(t, err)
 	PutAll(t, table, Numbered(1)) // without a dead record, the slots are not asked
 	PutAll(t, table, Numbered(10))
-	var m match
-	c := table.writer.keyMap
-	Must(t, c.find(&m, []byte("3"), c.hasher.Sum([]byte("3"))))
-	c.slots[m.cursor.Index].Store(uint64(probe.Empty))
+	var m tablefile.Match
+	c := table.editor().View
+	Must(t, c.Find(&m, []byte("3"), c.Hasher.Sum([]byte("3"))))
+	c.Slots[m.Cursor.Index].Store(uint64(probe.Empty))
 	WantErr(t, table.Compact(t.Context()), errs.ErrCorrupt)
 	abandon(t, table)
 }
 
 func TestCloseAbandonsAJobAtEveryStep(t *testing.T) {
-	SkipSyncs(t)
+	skipSyncs(t)
 	abandoned := 0
 	for steps, over := 0, false; !over; steps++ {
 		s, table, path := startGrowth(t)
@@ -275,9 +276,9 @@ func TestCompactEndsWithItsContextOrTable(t *testing.T) {
 }
 
 func TestOneWriteAtATimeStillGrowsAndCompacts(t *testing.T) {
-	SkipSyncs(t)
+	skipSyncs(t)
 	stepTasks(t)
-	path, want := buildFile(t, nil, &Options{Capacity: 8, AutoGrow: true}), Pairs{}
+	path, want := buildFile(t, nil, &config{Capacity: 8, AutoGrow: true}), Pairs{}
 	for i := range 40 {
 		key := strconv.Itoa(min(i, 7)) // which never needs growth, and only calls for it
 		want[key] = strings.Repeat(strconv.Itoa(i%10), 100<<10)
@@ -294,8 +295,8 @@ func TestOneWriteAtATimeStillGrowsAndCompacts(t *testing.T) {
 }
 
 func TestCloseLeavesNoGoroutine(t *testing.T) {
-	SkipSyncs(t)
-	Override(t, &longestTail, 1000)
+	skipSyncs(t)
+	Override(t, &rig.tuning.longestTail, 1000)
 	before := runtime.NumGoroutine()
 	for keys := 190; keys < 800; keys += 37 {
 		table, path := newTable(t, nil)
@@ -304,7 +305,7 @@ func TestCloseLeavesNoGoroutine(t *testing.T) {
 		ExpectOnly(t, path)
 	}
 	// A goroutine that has said that it is done may yet have to return.
-	for deadline := time.Now().Add(time.Minute); runtime.NumGoroutine() > before; time.Sleep(time.Millisecond) {
+	for deadline := time.Now().Add(time.Minute); runtime.NumGoroutine() > before; runtime.Gosched() {
 		if time.Now().After(deadline) {
 			t.Fatalf("%d goroutines are left", runtime.NumGoroutine()-before)
 		}
@@ -317,7 +318,7 @@ func TestFaultInAJobIsAnError(t *testing.T) {
 	if RaceEnabled {
 		t.Skip("a fault in an atomic load cannot be recovered from")
 	}
-	SkipSyncs(t)
+	skipSyncs(t)
 	for steps, over := 1, false; !over; steps++ {
 		for _, cutDraft := range []bool{false, true} {
 			s := stepTasks(t)
@@ -326,7 +327,7 @@ func TestFaultInAJobIsAnError(t *testing.T) {
 			PutAll(t, table, Numbered(10))
 			s.finish() // so that every step is the job's
 			cut := table.file.Truncate
-			restore := intercept.Set(func(c intercept.Call, do func() error) error {
+			restore := rig.system.Set(func(c intercept.Call, do func() error) error {
 				if cutDraft && c.Op == intercept.Write && s.running != nil {
 					cut = c.File.Truncate
 				}
@@ -335,7 +336,7 @@ func TestFaultInAJobIsAnError(t *testing.T) {
 			s.start(func() { err = table.Compact(t.Context()) })
 			s.steps(steps)
 			restore()
-			if over = len(s.tasks) == 0 || table.writer.job.Load().pace.over; !over {
+			if over = len(s.tasks) == 0 || table.writer.jobs.running.Load().pace.over; !over {
 				Must(t, errors.Join(table.Put(nil, nil), cut(0)))
 				// A draft is written again from its start, so that alone may pass.
 				if s.finish(); err == nil && !cutDraft {
@@ -357,13 +358,13 @@ func TestBuiltTableHasRoom(t *testing.T) {
 }
 
 func TestJobCopiesALongLogOfBatches(t *testing.T) {
-	SkipSyncs(t)
+	skipSyncs(t)
 	s, table, _ := startGrowth(t)
 	s.steps(8)
 	want := Numbered(76)
 	for round, size := range []int{700 << 10, 9, 30 << 20, 400 << 10} { // across huge pages, and the first mapping
 		more := Pairs{"1": strings.Repeat("a", size), "2": strings.Repeat("b", size+round), "3": strings.Repeat("c", size)}
-		Must(t, table.Load(t.Context(), EntriesOf(more, nil)))
+		Must(t, table.load(t.Context(), EntriesOf(more, nil)))
 		maps.Copy(want, more)
 	}
 	s.finish()
@@ -385,7 +386,7 @@ func TestLongTailIsFlushedUnasked(t *testing.T) {
 	}
 	// The kernel tells of a failure only once, so the next Sync must.
 	Must(t, table.Put(nil, make([]byte, 3000)))
-	restore := intercept.Set(func(intercept.Call, func() error) error { return ErrInjected })
+	restore := rig.system.Set(func(intercept.Call, func() error) error { return ErrInjected })
 	s.finish()
 	restore()
 	for _, err := range []error{infoOf(t, table).LastError, table.Sync(), table.Close()} {
@@ -393,8 +394,23 @@ func TestLongTailIsFlushedUnasked(t *testing.T) {
 	}
 }
 
+func TestBurstThatEndsDuringAFlushIsFlushedToo(t *testing.T) {
+	s := stepTasks(t)
+	shrinkLimits(t)
+	for steps, over := 0, false; !over; steps++ {
+		table, _ := newTable(t, nil)
+		Must(t, table.Put(nil, make([]byte, 3000)))
+		s.steps(steps)
+		over = len(s.tasks) == 0
+		Must(t, table.Put(nil, make([]byte, 3000)))
+		if s.finish(); infoOf(t, table).UnsyncedBytes > 0 {
+			t.Errorf("after a write at step %d: %+v", steps, infoOf(t, table))
+		}
+	}
+}
+
 func TestInfoAgreesWithStats(t *testing.T) {
-	table, path := newTable(t, &Options{Capacity: 50})
+	table, path := newTable(t, &config{Capacity: 50})
 	r := openReader(t, path)
 	check := func(handle *Table, unsynced bool) {
 		t.Helper()
@@ -405,7 +421,7 @@ func TestInfoAgreesWithStats(t *testing.T) {
 		}
 	}
 	PutAll(t, table, Numbered(20))
-	Must(t, table.Load(t.Context(), EntriesOf(Numbered(30), nil)))
+	Must(t, table.load(t.Context(), EntriesOf(Numbered(30), nil)))
 	_, err := table.Delete([]byte("3"))
 	Must(t, err)
 	check(table, true)

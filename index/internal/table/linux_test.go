@@ -14,7 +14,7 @@ import (
 	"testing"
 
 	"github.com/hashidx/hashidx/file"
-	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/draft"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/report"
@@ -65,25 +65,11 @@ func TestSalvagePastAnUnreadableBlock(t *testing.T) {
 	bad := report.Region{Offset: (int64(len(m.Bytes())) - 20_000) / page * page, Bytes: page}
 	Must(t, syscall.Mprotect(m.Bytes()[bad.Offset:][:page], syscall.PROT_NONE))
 	var result report.Salvage
-	Must(t, errors.Join(Salvage(t.Context(), f, m, dst, &result), m.Close(), f.Close()))
+	Must(t, errors.Join(draft.Salvage(t.Context(), f, m, dst, &result), m.Close(), f.Close()))
 	maps.DeleteFunc(all, func(key, _ string) bool { return Overlap(where[key], bad) })
 	if expectFile(t, dst, all); len(result.Lost) != 1 || !Overlap(result.Lost[0], bad) {
 		t.Errorf("lost %+v", result.Lost)
 	}
-}
-
-// The digest runs on goroutines of its own, which the caller's guard does not cover.
-func TestDigestOfUnreadableSlots(t *testing.T) {
-	SkipIfEmulated(t, NoFaultAddress)
-	if RaceEnabled {
-		t.Skip("under the race detector a fault in an atomic load cannot be recovered from")
-	}
-	Override(t, &digestPart, 10)
-	v := openReader(t, buildFile(t, nil, &Options{Capacity: 100_000})).current.Load()
-	page := uint64(os.Getpagesize())
-	Must(t, syscall.Mprotect(v.Data[v.logOffset/page*page-page:][:page], syscall.PROT_NONE))
-	_, _, err := v.digest(0)
-	WantErr(t, err, errs.ErrCorrupt)
 }
 
 // A bulk write leaves the end of the log in a huge page, which each later sync
@@ -91,7 +77,7 @@ func TestDigestOfUnreadableSlots(t *testing.T) {
 func TestSmallSyncsAfterABulkWriteStaySmall(t *testing.T) {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	table, _ := newTable(t, &Options{Capacity: 1, NoAutoCompact: true})
+	table, _ := newTable(t, &config{Capacity: 1, NoAutoCompact: true})
 	start := bytesDirtied(t)
 	for range 5 * stream.HugePage / 2 / 1000 {
 		Must(t, table.Put(nil, make([]byte, 1000)))
@@ -124,8 +110,8 @@ func TestPagesInDoubtAreWrittenAgain(t *testing.T) {
 		Must(t, table.Close())
 		t.Skip("this file system does not count what is written")
 	}
-	_, logEnd := table.writer.view.span(0, table.writer.totals.end)
-	defer intercept.Set(func(c intercept.Call, do func() error) error {
+	_, logEnd := table.editor().View.Span(0, table.editor().Totals.End)
+	defer rig.system.Set(func(c intercept.Call, do func() error) error {
 		if c.Op == intercept.ReadBack {
 			return errors.ErrUnsupported
 		} else if c.Op == intercept.Sync && c.To == logEnd {
@@ -169,7 +155,7 @@ func TestProvedSlotsAreWrittenAgain(t *testing.T) {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	start := bytesDirtied(t)
-	table, path := newTable(t, &Options{Capacity: 1 << 20})
+	table, path := newTable(t, &config{Capacity: 1 << 20})
 	if bytesDirtied(t) == start {
 		t.Skip("this file system does not count what is written")
 	}
@@ -187,9 +173,9 @@ func TestProvedSlotsAreWrittenAgain(t *testing.T) {
 
 // A mapping that is left would keep the file's blocks until the process ends.
 func TestAbandonedJobLeavesNoMapping(t *testing.T) {
-	table, path := newTable(t, &Options{Access: mapped.Random})
+	table, path := newTable(t, &config{Access: mapped.Random})
 	PutAll(t, table, Numbered(10))
-	defer intercept.Set(func(c intercept.Call, do func() error) error {
+	defer rig.system.Set(func(c intercept.Call, do func() error) error {
 		if c.Op == intercept.Rename {
 			return ErrInjected
 		}

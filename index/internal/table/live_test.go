@@ -15,8 +15,9 @@ import (
 	"time"
 
 	"github.com/hashidx/hashidx/file"
-	"github.com/hashidx/hashidx/index/internal/format"
+	"github.com/hashidx/hashidx/index/internal/cpu"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
+	"github.com/hashidx/hashidx/index/internal/tablefile"
 	"github.com/hashidx/hashidx/internal/intercept"
 )
 
@@ -28,13 +29,13 @@ func stableKey(i int) []byte { return strconv.AppendInt([]byte("stable "), int64
 
 func setMode(mode string) {
 	if mode == "long runs" {
-		format.ForcedHash = new(^uint64(0)) // the run wraps around
+		rig.system.ForcedHash = new(^uint64(0)) // the run wraps around
 	}
 }
 
 func newChurnTable(t *testing.T, mode string) string {
 	setMode(mode)
-	t.Cleanup(func() { format.ForcedHash = nil })
+	t.Cleanup(func() { rig.system.ForcedHash = nil })
 	path := TempPath(t)
 	table, err := create(path, nil)
 	Must(t, err)
@@ -51,7 +52,7 @@ func newChurnTable(t *testing.T, mode string) string {
 func churn(table *Table, round int) error {
 	passing := func(i int) []byte { return strconv.AppendInt([]byte("passing "), int64(i), 10) }
 	count := 200
-	if format.ForcedHash == nil {
+	if rig.system.ForcedHash == nil {
 		count = 3000
 	}
 	var err error
@@ -142,7 +143,7 @@ func read(table *Table, lookups *atomic.Int64, stop func() bool) error {
 func runReader(args []string) error {
 	setMode(args[1])
 	ExitWithParent()
-	table, err := open(args[0], &Options{ReadOnly: true})
+	table, err := open(args[0], &config{ReadOnly: true})
 	for err == nil {
 		var lookups atomic.Int64
 		if err = read(table, &lookups, func() bool { return lookups.Load() >= 100_000 }); err == nil {
@@ -180,7 +181,7 @@ func TestReadersInOtherProcesses(t *testing.T) {
 
 // churnWhile writes to a new table until reader has returned.
 func churnWhile(t *testing.T, mode string, reader func(*Table)) {
-	SkipSyncs(t)
+	skipSyncs(t)
 	table, err := open(newChurnTable(t, mode), nil)
 	Must(t, err)
 	var wg sync.WaitGroup
@@ -213,9 +214,9 @@ func TestMissesNeedTheRecheck(t *testing.T) {
 	missed, giveUp := false, time.Now().Add(2*time.Minute)
 	churnWhile(t, "long runs", func(table *Table) {
 		for i := 0; !missed && time.Now().Before(giveUp); i++ {
-			_ = table.use(func(v *view) error {
-				var m match
-				missed = v.find(&m, stableKey(i%stableKeys), *format.ForcedHash) == nil && !m.found()
+			_ = table.use(func(v *tablefile.View) error {
+				var m tablefile.Match
+				missed = v.Find(&m, stableKey(i%stableKeys), *rig.system.ForcedHash) == nil && !m.Found()
 				return nil
 			})
 		}
@@ -226,8 +227,8 @@ func TestMissesNeedTheRecheck(t *testing.T) {
 }
 
 func TestReaderSeesEveryWriteThatReturned(t *testing.T) {
-	SkipSyncs(t)
-	opts := &Options{Capacity: 1, AutoGrow: true}
+	skipSyncs(t)
+	opts := &config{Capacity: 1, AutoGrow: true}
 	if !file.ReplacesOpenFiles {
 		opts.Capacity = 1000
 	}
@@ -258,11 +259,11 @@ func TestReaderSeesEveryWriteThatReturned(t *testing.T) {
 				r = openReader(t, path)
 			}
 			var err error
-			table, err = open(path, &Options{NoAutoCompact: true})
+			table, err = open(path, &config{NoAutoCompact: true})
 			Must(t, err)
 		}
 	}
-	if r.current.Load().mirrored != nil {
+	if !r.current.Load().Live {
 		t.Error("beside a live writer, the reader rebuilt the slots")
 	}
 	Must(t, errors.Join(r.Close(), table.Close()))
@@ -274,7 +275,7 @@ func TestReaderFollowsARenameWithoutNotice(t *testing.T) {
 	table, path := newTable(t, nil)
 	PutAll(t, table, Numbered(3))
 	r := openReader(t, path)
-	restore := intercept.Set(func(c intercept.Call, do func() error) error {
+	restore := rig.system.Set(func(c intercept.Call, do func() error) error {
 		if c.Op == intercept.Rename {
 			Expect(t, r, Numbered(3)) // takes in all the notice that there will be
 		}
@@ -315,11 +316,11 @@ func TestReaderFollowsARestoredTable(t *testing.T) {
 func TestReaderSeesNoHalfBatchOfADeadWriter(t *testing.T) {
 	table, path := newTable(t, nil)
 	PutAll(t, table, Numbered(1))
-	r, w := openReader(t, path), table.writer
-	Must(t, table.Load(t.Context(), EntriesOf(Numbered(50), nil)))
+	r, v := openReader(t, path), table.editor().View
+	Must(t, table.load(t.Context(), EntriesOf(Numbered(50), nil)))
 	// As if killed with the batch in the log, and not yet in the slots.
-	w.view.slots.Reset()
-	w.view.board.batching().Store(1)
+	v.Slots.Reset()
+	cpu.Words(v.Data[boardOffset:])[2].Store(1) // the word for a batch in progress
 	abandon(t, table)
 	Expect(t, r, Numbered(50))
 }

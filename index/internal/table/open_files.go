@@ -7,16 +7,21 @@ import (
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/errs"
 	"github.com/hashidx/hashidx/index/internal/quick"
+	"github.com/hashidx/hashidx/index/internal/record"
+	"github.com/hashidx/hashidx/index/internal/tablefile"
 )
 
 // Windows can neither replace nor shorten a file that is open or mapped. All that
 // follows from that is in this file. There, no pin may be held while a caller's code
-// runs, since that code may make the table grow.
+// runs, since that code may make the table grow. So values are copied, and snapshots are detached.
 
 // View implements index.Reader.
 func (t *reader) View(key []byte, fn func(value []byte) error) (found bool, err error) {
-	if file.ReplacesOpenFiles || fn == nil {
-		return t.viewPinned(key, fn)
+	if fn == nil {
+		return t.Has(key)
+	}
+	if file.ReplacesOpenFiles {
+		return t.find(key, new(tablefile.Moment), func(r record.Record) error { return fn(r.Value()) })
 	}
 	value, found, err := t.Get(key)
 	if found {
@@ -27,12 +32,13 @@ func (t *reader) View(key []byte, fn func(value []byte) error) (found bool, err 
 
 // GetMany implements index.Reader.
 func (t *reader) GetMany(keys [][]byte, fn func(i int, value []byte) error) error {
+	var now tablefile.Moment
 	if file.ReplacesOpenFiles {
-		return t.getMany(keys, fn)
+		return t.getMany(keys, &now, fn)
 	}
 	for base := 0; base == 0 || base < len(keys); base += quick.GroupSize {
 		var values [quick.GroupSize][]byte
-		err := t.getMany(keys[base:min(base+quick.GroupSize, len(keys))], func(i int, value []byte) error {
+		err := t.getMany(keys[base:min(base+quick.GroupSize, len(keys))], &now, func(i int, value []byte) error {
 			values[i] = append([]byte{}, value...)
 			return nil
 		})
@@ -48,89 +54,67 @@ func (t *reader) GetMany(keys [][]byte, fn func(i int, value []byte) error) erro
 	return nil
 }
 
-// hold keeps the records of a snapshot readable until release: by its pin, or a copy instead.
-func (s *snapshot) hold() error {
-	if file.ReplacesOpenFiles {
-		return nil
-	}
-	memory, err := file.Memory(int64(s.end) + 1)
-	if err != nil {
-		return errs.Named(s.view.Path, err)
-	}
-	s.copied = memory
-	if err := s.view.Guarded(func() error { copy(memory.Bytes(), s.keyMap.log.Bytes[:s.end]); return nil }); err != nil {
-		return err
-	}
-	s.keyMap.log.Bytes = memory.Bytes()
-	s.longer.close()
-	s.view.Pins.Release(s.pin)
-	s.pin = nil
-	return nil
-}
-
 // cutLog ends the file at an offset in the log, where the system allows.
-func (v *view) cutLog(at uint64) error {
-	if err := v.file.Truncate(int64(v.logOffset + at)); file.ReplacesOpenFiles {
+func cutLog(v *tablefile.View, at uint64) error {
+	if err := v.File.Truncate(int64(v.LogOffset + at)); file.ReplacesOpenFiles {
 		return err
 	}
 	return nil
-}
-
-func renameIntoPlace(f *file.File) error {
-	if file.ReplacesOpenFiles {
-		return takePath(f, 3)
-	}
-	return f.Publish() // a writer makes the rename itself fail
 }
 
 // rename puts f in the place of the writer's file. If that must be closed first, reads
 // through this handle wait.
-func (w *writer) rename(f *file.File) error {
+func (c *core) rename(f *file.File) error {
+	old := c.editor.View
 	if file.ReplacesOpenFiles {
-		return w.renameOverReaders(f)
+		old.Board.WarnOfMove()
+		err := f.Publish()
+		if err != nil {
+			old.Board.CancelMove()
+		}
+		return err
 	}
-	old := w.view
-	epoch := old.board.epoch().Load()
-	err := old.retire()
-	for _, pins := range w.mapped {
+	epoch := old.Board.Epoch()
+	err := old.Retire()
+	for _, pins := range c.mapped {
 		for !pins.Freed() {
 			time.Sleep(time.Millisecond)
 		}
 	}
-	if err = errors.Join(err, old.file.Close()); err == nil {
+	if err = errors.Join(err, old.File.Close()); err == nil {
 		if err = f.Publish(); err == nil {
 			return nil
 		}
 	}
-	if resumeErr := w.resume(f.Place(), epoch); resumeErr != nil {
-		w.reader.current.Store(nil) // there is nothing left to read from
-		w.lost = errors.Join(err, resumeErr, errs.ErrClosed)
-		return w.lost
+	if resumeErr := c.resume(f.Place(), epoch); resumeErr != nil {
+		c.current.Store(nil) // there is nothing left to read from
+		c.state = closed
+		c.cause.Store(new(errors.Join(err, resumeErr, errs.ErrClosed)))
+		return c.failure()
 	}
 	return err
 }
 
 // resume takes the old file back, unless another writer has had it meanwhile.
-func (w *writer) resume(at file.Place, epoch uint64) error {
-	path := at.Name()
-	f, err := lockTable(at, nil)
+func (c *core) resume(at file.Place, epoch uint64) error {
+	f, err := tablefile.OpenLocked(at, nil)
 	if err != nil {
 		return err
 	}
-	v, err := mapFile(f, w.header, w.reader.opts)
+	v, err := tablefile.Map(f, c.editor.Header, c.opts.Mapping)
 	if err != nil {
 		return errors.Join(err, f.Close())
 	}
-	if h, _ := readHeader(f, path); h.Salt != w.header.Salt || v.board.epoch().Load() != epoch {
-		err = errs.Named(path, errs.ErrLocked)
+	if h, _ := tablefile.ReadHeader(f, at.Name()); h.Salt != v.Header.Salt || v.Board.Epoch() != epoch {
+		err = errs.Named(at.Name(), errs.ErrLocked)
 	} else {
 		err = f.Announce()
 	}
 	if err != nil {
-		return errors.Join(err, v.free(), f.Close())
+		return errors.Join(err, v.Unmap(), f.Close())
 	}
-	v.live, w.reader.file = true, f
-	w.setView(v)
-	v.board.epoch().Bump()
+	c.editor.Use(v)
+	c.show()
+	v.Board.Alert()
 	return nil
 }

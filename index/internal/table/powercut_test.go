@@ -11,9 +11,12 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
-	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/draft"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
+	"github.com/hashidx/hashidx/index/internal/record"
+	"github.com/hashidx/hashidx/index/internal/tablefile"
 	"github.com/hashidx/hashidx/internal/intercept"
 )
 
@@ -23,9 +26,9 @@ func TestPowerCuts(t *testing.T) {
 	SkipOnWindows(t, "the model holds files open across renames")
 	s := newSimulation(t, "")
 	Must(t, s.run(Scale(*imageCount)))
-	t.Logf("%d images: %d from after an earlier cut, %d from during a job, and %d of every eighth with slots proved good",
-		s.checked, s.checkedAgain, s.duringJobs, s.proved)
-	if min(s.checkedAgain, s.duringJobs, s.proved) == 0 {
+	t.Logf("%d images: %d from after an earlier cut, %d from during a job, %d with deadlines, and %d of every eighth with slots proved good; %d calls lacked room",
+		s.checked, s.checkedAgain, s.duringJobs, s.timed, s.proved, s.refusals)
+	if min(s.checkedAgain, s.duringJobs, s.timed, s.proved) == 0 || s.refusals == 0 && s.checked >= 5000 {
 		t.Error("a kind of image is missing")
 	}
 }
@@ -38,7 +41,7 @@ func TestPowerCutsNeedEverySync(t *testing.T) {
 		t.Skip("slow, and has no concurrency")
 	}
 	s := newSimulation(t, "")
-	const syncs = 16
+	const syncs = 18
 	for images := 1000; images <= 16_000 && len(s.sites) < syncs; images *= 2 {
 		Must(t, s.run(images))
 		// A sweep syncs for speed, which TestSweepsSyncEachWindowBeforeTheNext sees to.
@@ -77,20 +80,27 @@ type simulation struct {
 
 	values int // makes each value unique
 
-	checked, checkedAgain, duringJobs, proved int
+	checked, checkedAgain, duringJobs, proved, timed, refusals int
 }
 
 // cut is an image, and the states that it may hold.
 type cut struct {
 	image   []byte // nil if there is no file
-	allowed []Pairs
+	allowed []items
+	now     time.Time
 	created bool // the file must exist
 	midJob  bool
 }
 
 func newSimulation(t *testing.T, without string) *simulation {
 	seedTables(t)
-	SkipSyncs(t)
+	skipSyncs(t)
+	t.Cleanup(rig.system.Set(func(c intercept.Call, do func() error) error {
+		if c.Op == intercept.ReadBack { // an image is all on its disk, and need not be read from the real one
+			return nil
+		}
+		return do()
+	}))
 	shrinkLimits(t)
 	return &simulation{
 		t: t, rng: rand.New(rand.NewPCG(1, 2)), dir: t.TempDir(), without: without, sites: map[string]bool{}, tasks: stepTasks(t),
@@ -100,7 +110,7 @@ func newSimulation(t *testing.T, without string) *simulation {
 func (s *simulation) run(images int) error {
 	for s.checked < images {
 		// Records of one size line up with stale ones, which then could revive.
-		from, aligned := cut{allowed: []Pairs{{}}}, s.rng.IntN(3) == 0
+		from, aligned := cut{allowed: []items{{}}}, s.rng.IntN(3) == 0
 		for depth := range 4 {
 			cuts, err := s.live(from, aligned)
 			if err != nil {
@@ -140,34 +150,40 @@ func (s *simulation) check(c cut) error {
 		return nil
 	}
 	path := s.restore(c)
+	defer func(now time.Time) { s.tasks.wall = now }(s.tasks.wall)
+	s.tasks.wall = c.now
 	if c.midJob {
 		s.duringJobs++
 	}
-	if h, err := readHeader(bytes.NewReader(c.image), ""); err == nil && !h.Clean && s.without == "" && s.checked%8 == 0 && provable(s.t, path) {
+	if len(c.image) > 8 && c.image[8] == tablefile.DeadlineVersion {
+		s.timed++
+	}
+	if h, err := tablefile.ReadHeader(bytes.NewReader(c.image), ""); err == nil && !h.Clean && s.without == "" && s.checked%8 == 0 && provable(s.t, path) {
 		s.proved++
 	}
-	for _, opts := range []*Options{{ReadOnly: true}, nil} {
+	for _, opts := range []*config{{ReadOnly: true}, nil} {
 		table, err := open(path, opts)
 		if err != nil {
 			return err
 		}
-		got, err := Contents(table)
+		got, err := itemsOf(table)
 		if err == nil && opts == nil {
 			err = table.Verify(Background)
 		}
 		if err = errors.Join(err, table.Close()); err != nil {
 			return err
 		}
-		if indexOf(c.allowed, got) < 0 {
+		if s.indexOf(c.allowed, got) < 0 {
 			return errors.New("the table is not a prefix of the writes that includes those synced")
 		}
 	}
 	return nil
 }
 
-func indexOf(states []Pairs, p Pairs) int {
+// indexOf returns the last state that looks as given, now that some of its keys may have expired.
+func (s *simulation) indexOf(states []items, got items) int {
 	for i, state := range slices.Backward(states) {
-		if maps.Equal(state, p) {
+		if maps.Equal(state.at(s.tasks.in(0)), got) {
 			return i
 		}
 	}
@@ -177,12 +193,16 @@ func indexOf(states []Pairs, p Pairs) int {
 // life is one stretch between power cuts. Processes come and go in it.
 type life struct {
 	*simulation
-	disk    *disk
-	table   *Table // nil between processes
-	aligned bool
+	disk     *disk
+	table    *Table // nil between processes
+	aligned  bool
+	timed    bool   // some puts have deadlines
+	bound    uint64 // MaxBytes
+	deleting bool   // a DeleteFunc is under way, so each state may be with or without it
 
-	states  []Pairs // after each write, from the last that is known durable
+	states  []items // after each write, from the last that is known durable
 	created bool
+	copied  bool // by another program, and nothing is promised of it yet
 	fuse    int  // system calls until the process is killed; negative for never
 	killed  bool // a call has met the end of the fuse, perhaps in the background
 	cuts    []cut
@@ -193,13 +213,23 @@ var errKilled = errors.New("killed")
 // live runs on from a cut, and returns cuts from all through that life.
 func (s *simulation) live(from cut, aligned bool) ([]cut, error) {
 	l := &life{simulation: s, aligned: aligned, states: slices.Clone(from.allowed), created: from.image != nil, fuse: -1}
-	l.disk = newDisk(s.t, s.restore(from))
+	l.copied = from.image != nil && s.rng.IntN(4) == 0
+	l.disk = newDisk(s.t, s.restore(from), l.copied)
 	l.disk.before, l.disk.without, l.disk.sites = l.mayCut, s.without, s.sites
-	// In one life of three, the disk fails now and then.
-	failing := s.rng.IntN(3) == 0
+	// In one life of three, the disk fails now and then. A copy that it fails to store is lost.
+	failing := s.rng.IntN(3) == 0 && !l.copied
 	l.disk.rng, l.disk.fails = s.rng, func() bool { return failing && s.rng.IntN(7) == 0 }
 	defer l.disk.close()
-	defer intercept.Set(func(c intercept.Call, do func() error) error {
+	l.timed = !aligned && s.rng.IntN(2) == 0
+	// In one of four, room is short: on the disk, or under a bound.
+	if room := (48 + s.rng.Int64N(12)) << 10; s.rng.IntN(4) == 0 && !aligned {
+		if s.rng.IntN(2) == 0 {
+			l.bound, room = uint64(room)+16<<10, 1<<30
+		}
+		_, restore := newSizedDisk(s.t, l.disk.path, room)
+		defer restore()
+	}
+	defer rig.system.Set(func(c intercept.Call, do func() error) error {
 		if l.fuse == 0 {
 			l.killed = true
 			return errKilled
@@ -220,6 +250,8 @@ func (s *simulation) live(from cut, aligned bool) ([]cut, error) {
 		case errors.Is(err, errUnseen):
 			l.kill()
 			return nil, err
+		case outOfRoom(err) && !errors.Is(err, errKilled) && !errors.Is(err, errDisk):
+			s.refusals++
 		case !errors.Is(err, errKilled) && !errors.Is(err, errDisk):
 			Must(s.t, err)
 		case l.table != nil:
@@ -247,13 +279,22 @@ func (l *life) kill() {
 }
 
 func (l *life) mayCut() {
-	if l.disk.observe(); l.rng.IntN(3) == 0 {
+	if l.disk.observe(); l.rng.IntN(3) == 0 && !l.copied {
 		image, exists := l.disk.image(l.rng)
 		if exists && image == nil {
 			image = []byte{}
 		}
-		l.cuts = append(l.cuts, cut{image, slices.Clone(l.states), l.created, l.table != nil && l.table.writer.job.Load() != nil})
+		l.cuts = append(l.cuts, cut{image, l.allowed(), l.tasks.wall, l.created, l.table != nil && l.table.writer.jobs.running.Load() != nil})
 	}
+}
+
+func (l *life) allowed() (states []items) {
+	for _, state := range l.states {
+		if states = append(states, state); l.deleting {
+			states = append(states, state.without(odd))
+		}
+	}
+	return states
 }
 
 // mayKill sometimes kills the process within so many system calls.
@@ -268,7 +309,7 @@ func (l *life) step() error {
 		l.mayKill(20)
 		return l.open()
 	}
-	switch n := l.rng.IntN(26); {
+	switch n := l.rng.IntN(29); {
 	case n < 4:
 		return l.durable(l.table.Sync())
 	case n < 6:
@@ -286,8 +327,16 @@ func (l *life) step() error {
 		return nil
 	case n < 10:
 		return errKilled
-	case n < 14 && !l.aligned:
+	case l.aligned:
+	case n < 14:
 		return l.writeBatch(1 + l.rng.IntN(6))
+	case n < 16:
+		l.tasks.advance(time.Second) // which may start the reaper
+		return nil
+	case n < 17 && l.rng.IntN(4) == 0:
+		return l.durable(l.write(items{}, func() error { return l.table.Clear(Background) }))
+	case n < 17:
+		return l.deleteBesideWrites()
 	}
 	return l.writeOne()
 }
@@ -295,7 +344,7 @@ func (l *life) step() error {
 // durable notes that all writes are durable, unless err says otherwise.
 func (l *life) durable(err error) error {
 	if err == nil {
-		l.states = l.states[len(l.states)-1:]
+		l.states, l.copied = l.states[len(l.states)-1:], false
 		l.created = l.created || len(l.states[0]) > 0
 	}
 	return err
@@ -304,19 +353,19 @@ func (l *life) durable(err error) error {
 func (l *life) open() (err error) {
 	_, statErr := os.Stat(l.disk.path)
 	if statErr != nil && l.rng.IntN(3) == 0 {
-		err = Build(file.At(l.disk.path), Options{Capacity: 2, AutoGrow: true}, 0, 0, PairsSource(nil))
+		err = draft.Build(at(l.disk.path), tablefile.Settings{Capacity: 2, AutoGrow: true}, 0, PairsSource(nil))
 		l.created = err == nil
 		return err
 	}
-	opts := &Options{Capacity: 2, AutoGrow: true, SyncWrites: l.rng.IntN(5) == 0}
+	opts := &config{Capacity: 2, AutoGrow: true, SyncWrites: l.rng.IntN(5) == 0, MaxBytes: l.bound}
 	if l.table, err = openOrCreate(l.disk.path, opts); err != nil {
 		return err
 	}
 	l.created = l.created || statErr != nil
 	// A write that was cut off may or may not have happened. Now it is known.
-	got, err := Contents(l.table)
+	got, err := itemsOf(l.table)
 	Must(l.t, err)
-	i := indexOf(l.states, got)
+	i := l.indexOf(l.states, got)
 	if i < 0 {
 		l.t.Fatalf("the table opened as %v", got)
 	}
@@ -325,32 +374,44 @@ func (l *life) open() (err error) {
 }
 
 // change draws a put or a delete, and makes it in state.
-func (l *life) change(state Pairs) (key, value []byte, put bool) {
-	key = fmt.Appendf(nil, "%02d", l.rng.IntN(14))
+func (l *life) change(state items) *record.Change {
+	n := l.rng.IntN(14)
+	if l.deleting { // write only keys that it spares
+		n -= n % 2
+	}
+	key := fmt.Appendf(nil, "%02d", n)
 	if !l.aligned && l.rng.IntN(4) == 0 {
 		delete(state, string(key))
-		return key, nil, false
+		return &record.Change{Op: record.Delete, Key: key}
 	}
 	size := 512 - 9 // a sector, with the key and the rest of the record
 	if !l.aligned {
 		size = l.rng.IntN(700)
 	}
 	l.values++
-	value = fmt.Appendf(nil, "%0*d", size, l.values)
+	value := fmt.Appendf(nil, "%0*d", size, l.values)
 	if !l.aligned && l.rng.IntN(4) == 0 { // zeros read the same from a sector that was never written
 		value = append(fmt.Append(nil, l.values), make([]byte, size)...)
 	}
-	state[string(key)] = string(value)
-	return key, value, true
+	deadline := record.Never
+	if l.timed && l.rng.IntN(2) == 0 {
+		deadline = l.tasks.in(time.Duration(l.rng.IntN(4)) * time.Second)
+	}
+	state[string(key)] = item{string(value), deadline}
+	return &record.Change{Op: record.PutUntil, Key: key, Value: value, Deadline: deadline}
 }
 
 // write makes the write that leads to state.
-func (l *life) write(state Pairs, do func() error) error {
+func (l *life) write(state items, do func() error) error {
 	l.states = append(l.states, state)
 	if l.rng.IntN(4) == 0 {
 		l.mayKill(20)
 	}
-	if err := do(); err != nil || !l.table.opts.SyncWrites {
+	err := do()
+	if outOfRoom(err) && !l.killed && !errors.Is(err, errDisk) { // which has no effect
+		l.states = l.states[:len(l.states)-1]
+	}
+	if err != nil || !l.table.opts.SyncWrites {
 		return err
 	}
 	return l.durable(nil)
@@ -358,25 +419,40 @@ func (l *life) write(state Pairs, do func() error) error {
 
 func (l *life) writeOne() error {
 	state := maps.Clone(l.states[len(l.states)-1])
-	key, value, put := l.change(state)
-	return l.write(state, func() (err error) {
-		if put {
-			return l.table.Put(key, value)
+	c := l.change(state)
+	return l.write(state, func() error { _, err := l.table.Change(c, nil); return err })
+}
+
+// deleteBesideWrites removes the odd keys, while the even ones are written.
+func (l *life) deleteBesideWrites() (err error) {
+	l.deleting = true
+	table, done := l.table, make(chan struct{})
+	var deleted uint64
+	var deleteErr error
+	l.tasks.start(func() { defer close(done); deleted, deleteErr = table.DeleteFunc(Background, odd) })
+	for range 3 {
+		if l.tasks.steps(l.rng.IntN(20)); err == nil && !l.killed {
+			err = l.writeOne()
 		}
-		_, err = l.table.Delete(key)
-		return err
-	})
+	}
+	Must(l.t, l.tasks.await(Background, done))
+	switch {
+	case deleteErr == nil && deleted > 0:
+		for i := range l.states {
+			l.states[i] = l.states[i].without(odd)
+		}
+	case deleteErr != nil && !outOfRoom(deleteErr) || l.killed: // the next process finds out
+		l.states = l.allowed()
+	}
+	l.deleting = false
+	return errors.Join(err, deleteErr)
 }
 
 func (l *life) writeBatch(changes int) error {
 	var b batch
 	state := maps.Clone(l.states[len(l.states)-1])
 	for range changes {
-		if key, value, put := l.change(state); put {
-			b.Put(key, value)
-		} else {
-			b.Delete(key)
-		}
+		b = batch{l.change(state).AppendTo(b.records), b.count + 1}
 	}
-	return l.write(state, func() error { return l.table.Apply(b.records, b.count) })
+	return l.write(state, func() error { return l.table.apply(b) })
 }

@@ -10,10 +10,10 @@ import (
 
 // A copy that stopped early has the slots and their proof, and not all of the synced log.
 func TestProofDoesNotVouchForALogThatIsCutShort(t *testing.T) {
-	SkipSyncs(t)
-	Override(t, &shortLog, 0)
+	skipSyncs(t)
+	Override(t, &rig.mapping.ShortLog, 1)
 	var logBytes int
-	data := killedAfter(t, buildFile(t, nil, &Options{Capacity: 1000}), func(table *Table) {
+	data := killedAfter(t, buildFile(t, nil, &config{Capacity: 1000}), func(table *Table) {
 		PutAll(t, table, Numbered(1000))
 		Must(t, table.Sync())
 		logBytes = int(infoOf(t, table).LogBytes)

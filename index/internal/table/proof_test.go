@@ -5,27 +5,26 @@ import (
 	"errors"
 	"testing"
 
-	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/errs"
 	"github.com/hashidx/hashidx/index/internal/format"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
+	"github.com/hashidx/hashidx/index/internal/tablefile"
 )
 
 // provable reports whether a writer would be spared the replay. It works on a copy.
 func provable(t *testing.T, path string) (proved bool) {
 	t.Helper()
-	f, err := lockTable(file.At(WriteFile(t, path+".copy", ReadFile(t, path))), nil)
+	data := ReadFile(t, path)
+	f, err := tablefile.OpenLocked(at(WriteFile(t, path+".copy", data)), nil)
 	Must(t, err)
-	h, err := readHeader(f, path)
+	h, err := tablefile.ReadHeader(f, path)
 	Must(t, err)
-	v, err := mapFile(f, h, Options{})
+	v, err := tablefile.Map(f, h, rig.mapping)
 	Must(t, err)
-	var table Table
-	table.startWriter(v, Options{})
-	room, err := v.room()
-	table.writer.header.Synced = v.board.synced(&h)
-	proved = h.Clean || table.writer.proveSlots(&h, room)
-	Must(t, errors.Join(err, table.abandon()))
+	e := tablefile.NewEditor(v)
+	e.Header.Synced = v.Synced()
+	proved = h.Clean || e.ProveSlots(&h, uint64(len(data))-v.LogOffset)
+	Must(t, errors.Join(v.Unmap(), f.Close()))
 	return proved
 }
 
@@ -64,7 +63,7 @@ func TestRestartReadsNoSyncedRecord(t *testing.T) {
 			WriteFile(t, path, data)
 		},
 	} {
-		path := buildFile(t, want, &Options{Capacity: 100})
+		path := buildFile(t, want, &config{Capacity: 100})
 		before(path)
 		data := killedAfter(t, path, func(table *Table) {
 			PutAll(t, table, Pairs{"0": "soon dead"})
@@ -88,10 +87,10 @@ func TestRestartReadsNoSyncedRecord(t *testing.T) {
 
 // Any word of the board or the slots may be of an earlier moment, or the log may be.
 func TestAnyStaleWordIsNoticed(t *testing.T) {
-	SkipSyncs(t)
+	skipSyncs(t)
 	shrinkLimits(t)
-	Override(t, &longestTail, 1<<20)
-	path, want := buildFile(t, Numbered(12), &Options{Capacity: 20}), Numbered(15)
+	Override(t, &rig.tuning.longestTail, 1<<20)
+	path, want := buildFile(t, Numbered(12), &config{Capacity: 20}), Numbered(15)
 	var old []byte
 	data := killedAfter(t, path, func(table *Table) {
 		PutAll(t, table, Numbered(1))
@@ -115,23 +114,23 @@ func TestAnyStaleWordIsNoticed(t *testing.T) {
 	expectRecovered(t, append(bytes.Clone(data[:logOffset]), old[logOffset:]...), Numbered(12))
 }
 
-// A power cut loses a write, the next life puts another of the same size in its place, and
+// A power cut loses a write, the next term puts another of the same size in its place, and
 // a second cut leaves the board and the slots of the first.
-func TestProofOfAnEarlierLifeIsVoid(t *testing.T) {
+func TestProofOfAnEarlierTermIsVoid(t *testing.T) {
 	spoilHeader := func(data []byte) {
-		h, err := readHeader(bytes.NewReader(data), "")
+		h, err := tablefile.ReadHeader(bytes.NewReader(data), "")
 		Must(t, err)
 		data[h.Sequence%2*blockSize+format.HeaderSize/2]++
 	}
-	for _, spoilt := range []string{"no header", "the first life's header", "the second life's header"} {
+	for _, spoilt := range []string{"no header", "the first term's header", "the second term's header"} {
 		path := buildFile(t, nil, nil)
 		first := killedAfter(t, path, func(table *Table) { PutAll(t, table, Pairs{"a": "1"}) })
 		logOffset := logOffsetOf(first)
-		if clear(first[logOffset:]); spoilt == "the first life's header" {
+		if clear(first[logOffset:]); spoilt == "the first term's header" {
 			spoilHeader(first) // so the second has the same sequence
 		}
 		second := killedAfter(t, WriteFile(t, path, first), func(table *Table) { PutAll(t, table, Pairs{"b": "2"}) })
-		if copy(second[boardOffset:logOffset], first[boardOffset:]); spoilt == "the second life's header" {
+		if copy(second[boardOffset:logOffset], first[boardOffset:]); spoilt == "the second term's header" {
 			spoilHeader(second)
 		}
 		expectRecovered(t, second, Pairs{"b": "2"})
@@ -140,7 +139,7 @@ func TestProofOfAnEarlierLifeIsVoid(t *testing.T) {
 
 // With one hash for all keys, most kills come halfway through a shift.
 func TestKillDuringShiftsLeavesAProof(t *testing.T) {
-	SkipSyncs(t)
+	skipSyncs(t)
 	path := newChurnTable(t, "long runs")
 	for range Scale(40) {
 		writer := StartChild(t, "shift", path)

@@ -1,40 +1,36 @@
 package table
 
 import (
-	"context"
-	"errors"
-	"iter"
-	"runtime/debug"
-	"slices"
 	"sync"
-	"sync/atomic"
+	"time"
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/errs"
+	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/pin"
-	"github.com/hashidx/hashidx/index/internal/quick"
+	"github.com/hashidx/hashidx/index/internal/tablefile"
 )
 
-// reader is the part of a Table that answers lookups.
+// reader is the part of a Table that keeps a view for lookups and scans.
 type reader struct {
-	current atomic.Pointer[view] // nil once closed
+	current tablefile.Current // nil once closed
 	opts    Options
 
-	// mu is held by whoever changes current or file, and by every write.
-	mu   sync.Mutex
-	file *file.File
+	mu      sync.Mutex // is held by whoever changes current or file
+	file    *file.File
+	watcher *alarm // of a read-only handle; a pointer, so that index.Table stays comparable
 }
 
 // install makes v the current view, and retires the one before.
-func (t *reader) install(v *view) {
+func (t *reader) install(v *tablefile.View) {
 	if old := t.current.Swap(v); old != nil && !old.Pins.Retired() {
-		_ = old.retire() // a failed unmap costs address space, not data
+		_ = old.Retire() // a failed unmap costs address space, not data
 	}
 }
 
 // pin returns the current view, or nil if the handle is closed.
-func (t *reader) pin() (*view, *pin.Pin) {
+func (t *reader) pin() (*tablefile.View, *pin.Pin) {
 	for {
 		v := t.current.Load()
 		if v == nil {
@@ -54,23 +50,9 @@ func (t *reader) awaitWriter() {
 	defer t.mu.Unlock()
 }
 
-// errStale makes a read start again. It never reaches the caller.
-var errStale = errors.New("stale view")
-
-// confirm returns err, the outcome of a read from v, or errStale if the read
-// must be done again on a newer view. A read that Close overtook does not count:
-// the next writer may have been rebuilding the slots under it.
-func (t *reader) confirm(v *view, err error) error {
-	now := t.current.Load()
-	if now == nil || v.follows && v.outdated() || err != nil && (now != v || v.follows && v.outgrown()) {
-		return errStale
-	}
-	return err
-}
-
 // refresh moves the handle on from a stale view.
-func (t *reader) refresh(stale *view) error {
-	if !stale.follows {
+func (t *reader) refresh(stale *tablefile.View) error {
+	if !stale.Follows {
 		return nil // the writer has done it
 	}
 	t.mu.Lock()
@@ -81,104 +63,76 @@ func (t *reader) refresh(stale *view) error {
 	return t.attach()
 }
 
+// attach gives a read-only handle a view of what is at its path now.
+func (t *reader) attach() error {
+	for {
+		if replaced, err := tablefile.Superseded(t.file); err != nil {
+			return err
+		} else if replaced {
+			f, _, err := format.Open(t.file.Place().Open, t.file.Name(), format.Table, nil)
+			if err != nil {
+				return err
+			}
+			_ = t.file.Close() // nothing was written through it
+			t.file = f
+		}
+		v, err := tablefile.Follow(t.file, t.opts.Mapping)
+		if err != nil {
+			return err
+		}
+		if v != nil {
+			t.install(v)
+			return nil
+		}
+	}
+}
+
+// watchEvery is how long an idle reader may keep a replaced file, and with it that file's disk space.
+const watchEvery = time.Second
+
+// watch has a read-only handle follow the table to a new file even if it is idle. While nothing
+// changes, that costs one look at the board. The caller holds mu.
+func (t *reader) watch() {
+	t.watcher.stop = t.opts.tuning.scheduler.after(watchEvery, func() {
+		tried := false
+		_ = t.use(func(v *tablefile.View) error { // the next read will meet any error again
+			if tried || !v.Outdated() {
+				return nil
+			}
+			if tried, _ = tablefile.Superseded(v.File); tried {
+				return tablefile.ErrStale
+			}
+			return nil
+		})
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		if t.watcher.set() {
+			t.watch()
+		}
+	})
+}
+
+// preload is for opening only: later it would keep writes waiting.
+func (t *reader) preload() error {
+	if t.opts.Mapping.Access != mapped.Preload {
+		return nil
+	}
+	return t.use(func(v *tablefile.View) error { return t.current.Confirm(v, v.Preload()) })
+}
+
 // use runs fn on the current view, pinned and guarded, and again on a newer one
-// for as long as fn returns errStale.
-func (t *reader) use(fn func(v *view) error) error {
+// for as long as fn returns tablefile.ErrStale.
+func (t *reader) use(fn func(v *tablefile.View) error) error {
 	for {
 		v, p := t.pin()
 		if v == nil {
 			return errs.ErrClosed
 		}
-		if err := v.run(p, fn); err != errStale { //nolint:errorlint // never wrapped, and this is the hot path
+		if err := v.Run(p, fn); err != tablefile.ErrStale { //nolint:errorlint // never wrapped, and this is the hot path
 			return err
 		}
 		if err := t.refresh(v); err != nil {
 			return err
 		}
 	}
-}
-
-func (v *view) run(p *pin.Pin, fn func(v *view) error) (err error) {
-	defer v.Leave(p, debug.SetPanicOnFault(true), &err)
-	return fn(v)
-}
-
-// Get implements index.Reader.
-func (t *reader) Get(key []byte) (value []byte, found bool, err error) {
-	return quick.Get(t.GetAppend(nil, key))
-}
-
-// GetAppend implements index.Reader.
-func (t *reader) GetAppend(dst, key []byte) (value []byte, found bool, err error) {
-	if v := t.current.Load(); v != nil {
-		old := debug.SetPanicOnFault(true)
-		n := v.quickGet(dst, key)
-		switch debug.SetPanicOnFault(old); {
-		case n > cap(dst)-len(dst):
-			return t.GetAppend(slices.Grow(dst, n), key)
-		case n >= 0:
-			return dst[:len(dst)+n], true, nil
-		case n == quick.Miss:
-			return dst, false, nil
-		}
-	}
-	return t.getAppend(dst, key)
-}
-
-func (t *reader) getAppend(dst, key []byte) (value []byte, found bool, err error) {
-	value = dst
-	found, err = t.viewPinned(key, func(stored []byte) error { value = append(dst, stored...); return nil }) //nolint:gocritic // dst is the result if this faults
-	return value, found && err == nil, err
-}
-
-// Has implements index.Reader.
-func (t *reader) Has(key []byte) (bool, error) {
-	if v := t.current.Load(); v != nil {
-		old := debug.SetPanicOnFault(true)
-		n := v.quickGet(nil, key)
-		if debug.SetPanicOnFault(old); n != quick.Unsure {
-			return n != quick.Miss, nil
-		}
-	}
-	return t.viewPinned(key, nil)
-}
-
-func (t *reader) viewPinned(key []byte, fn func(value []byte) error) (found bool, err error) {
-	err = t.use(func(v *view) error {
-		stored, ok, err := v.get(key, v.hasher.Sum(key))
-		if err = t.confirm(v, err); err != nil || !ok {
-			return err
-		}
-		if found = true; fn == nil {
-			return nil
-		}
-		return fn(stored)
-	})
-	return found, err
-}
-
-// All implements index.Reader.
-func (t *reader) All() iter.Seq2[mapped.Entry, error] {
-	return func(yield func(mapped.Entry, error) bool) {
-		s, err := t.snapshot(context.Background())
-		if err != nil {
-			yield(mapped.Entry{}, err)
-			return
-		}
-		defer s.release()
-		s.view.Entries(s.scan(), yield)
-	}
-}
-
-// Len implements index.Reader.
-func (t *reader) Len() int {
-	var keys uint64
-	err := t.use(func(v *view) error {
-		_, keys = v.extent()
-		return t.confirm(v, nil)
-	})
-	if err != nil {
-		return 0
-	}
-	return int(keys)
 }

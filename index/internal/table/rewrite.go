@@ -4,151 +4,129 @@ import (
 	"errors"
 	"math"
 
-	"github.com/hashidx/hashidx/file"
+	"github.com/hashidx/hashidx/index/internal/draft"
 	"github.com/hashidx/hashidx/index/internal/errs"
-	"github.com/hashidx/hashidx/index/internal/mapped"
 	"github.com/hashidx/hashidx/index/internal/record"
+	"github.com/hashidx/hashidx/index/internal/tablefile"
 )
 
-// lastStretch is the most log that a rewrite copies while writes wait. Tests lower it.
-var lastStretch uint64 = 512 << 10
-
-// yieldEvery is how many bytes of work a rewrite does between yields. Tests lower it.
-var yieldEvery uint64 = 64 << 10
-
 // rewrite is the work of a job: it copies the live records to a new file while writes go
-// on, then the log that those have added, and renames the file into place.
+// on, then the log that those have added, and renames the file into place. Its own fields
+// belong to the goroutine that runs it.
 type rewrite struct {
-	writer *writer
-	job    *job
-	draft  *draft
+	jobs *jobRunner
+	core *core
+	job  *job
 
-	copied  uint64 // the draft has the table's log up to here
-	written uint64 // which is so many writes
-
+	snapshot   *tablefile.Snapshot
+	now        tablefile.Moment
+	dropped    uint64 // live keys that the draft lacks, unless they have been written since
+	draft      *draft.Draft
+	deadlines  *deadlines // of the draft
+	copied     uint64     // the draft has the table's log up to here
+	writes     uint64     // which is so many writes
 	unreported uint64
 }
 
+// errNothingToDrop spares a DeleteFunc that matches nothing the rest of its job.
+var errNothingToDrop = errors.New("nothing to drop")
+
 // run has the steps in their order, as docs/durability.md tells them.
-func (r *rewrite) run() (err error) {
-	w := r.writer
-	if err := tasks.await(r.job.ctx, w.tidied); err != nil { // for the room
+func (r *rewrite) run() error {
+	if err := r.jobs.background.await(r.job.ctx, r.jobs.space.tidied); err != nil { // for the room
 		return err
 	}
-	var at file.Place
-	if err := w.locked(func(w *writer) error { at = w.view.file.Place(); return nil }); err != nil {
+	if err := r.core.locked(r.core.begin); err != nil { // the board is about to change
 		return err
 	}
-	if r.draft, err = newDraft(at, r.job.header, r.copyLive); err != nil {
-		return err
+	err := r.withTable(r.copyLive)
+	if errors.Is(err, errNothingToDrop) {
+		return nil
+	} else if err == nil {
+		err = r.draft.Sync()
 	}
-	if err = r.syncDraft(); err == nil && r.draft.windows > 1 {
+	if err == nil && r.draft.Windows > 1 {
 		err = r.catchUpBySweeps()
 	}
 	if err == nil {
 		err = r.catchUp()
 	}
-	var old *retiring
+	var old *leftView
 	if err == nil {
 		old, err = r.takeOver()
 	}
-	if old == nil {
-		return errors.Join(err, r.draft.discard())
+	if old != nil {
+		old.close()
+	} else if r.draft != nil {
+		err = errors.Join(err, r.draft.Discard())
 	}
-	old.close()
 	return err
 }
 
 // report notes so much work done, and says whether to go on. Zero marks the end of a step.
 func (r *rewrite) report(bytes uint64) error {
-	if r.unreported += bytes; r.unreported < yieldEvery && bytes > 0 {
+	if r.unreported += bytes; r.unreported < r.core.opts.tuning.yieldEvery && bytes > 0 {
 		return nil
 	}
 	r.job.pace.done.Add(r.unreported)
 	r.unreported = 0
-	tasks.yield()
+	r.jobs.background.yield()
 	return r.job.ctx.Err()
 }
 
 // withTable runs fn, without the lock, on the table as it is between two writes.
-func (r *rewrite) withTable(fn func(v *view, t totals) error) error {
-	var v *view
-	var t totals
-	err := r.writer.locked(func(w *writer) error {
-		v, t, r.written = w.view, w.totals, w.written
+func (r *rewrite) withTable(fn func(v *tablefile.View, t tablefile.Totals) error) error {
+	var v *tablefile.View
+	var t tablefile.Totals
+	err := r.core.locked(func() error {
+		v, t, r.writes = r.core.editor.View, r.core.editor.Totals, r.core.writes
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	tasks.yield()
+	r.jobs.background.yield()
 	p := v.TryPin()
 	if p == nil { // the log has just outgrown that mapping
 		return r.withTable(fn)
 	}
-	return v.run(p, func(v *view) error { return fn(v, t) })
+	return v.Run(p, func(v *tablefile.View) error { return fn(v, t) })
 }
 
-// copyLive copies the records that are live now, but for some that a write ends
-// meanwhile. The log from here on makes up for those.
-func (r *rewrite) copyLive(d *draft) error {
-	d.report, d.windows = r.report, windowsFor(d.header.Capacity)
-	return r.withTable(func(v *view, t totals) error {
-		r.copied = t.end
-		live, err := r.liveRecords(v, t)
-		if err != nil {
-			return err
+// copyLive makes a draft of the records that were live when the job started, but for some that a
+// write has ended since. The log from there on makes up for those.
+func (r *rewrite) copyLive(v *tablefile.View, _ tablefile.Totals) (err error) {
+	defer func() {
+		if r.snapshot != nil {
+			r.snapshot.Release()
 		}
-		if err := d.fill(live); err != nil || d.windows == 1 {
-			return err
-		}
-		if err := d.makeRoom(d.header.Synced, r.writer.reader.opts); err != nil {
-			return err
-		}
-		return d.sweep(d.header.Synced)
+	}()
+	chosen, err := r.choose(v)
+	if err != nil {
+		return err
+	}
+	opts := &r.core.opts
+	r.dropped, r.deadlines = chosen.dropped, newDeadlines()
+	r.draft, err = draft.New(v.File.Place(), r.job.settings, chosen.records, draft.Options{
+		Mapping: opts.Mapping, Report: r.report, LogSize: chosen.size,
+		Timed:   func(from, to uint64, due record.Deadline) { r.deadlines.note(span{due, from, to}) },
+		Windows: opts.tuning.windowsFor(r.job.settings.Capacity), SyncPiece: opts.tuning.syncPiece,
 	})
-}
-
-func (r *rewrite) liveRecords(v *view, t totals) (mapped.Source, error) {
-	s := &snapshot{view: v, keyMap: v.forScan(), end: t.end}
-	if t.dead > 0 {
-		return s.source(r.job.ctx), s.gather(&s.keyMap, t.keys, r.report)
-	}
-	// As when a table is first filled: the slots have nothing to add.
-	return func(add func(key, value []byte) error) error {
-		return s.keyMap.walk(0, t.end, func(_ uint64, b []byte, shape record.Shape) error { return add(shape.Key(b), shape.Value(b)) })
-	}, nil
-}
-
-// syncDraft makes the draft a durable table. It is unclean, so its slots need no later sync.
-func (r *rewrite) syncDraft() error {
-	d := r.draft
-	d.header.Clean = false
-	if err := d.writeHeaders(); err != nil {
-		return err
-	}
-	if err := d.syncSlots(0, d.header.logOffset(), r.report); err != nil {
-		return err
-	}
-	if err := d.file.Sync(); err != nil {
-		return err
-	}
-	return d.file.Announce()
+	return err
 }
 
 // catchUpBySweeps does most of catchUp's work, so that the new slots are not all dirty for
 // long. A sweep takes a while however little it has to apply, so writes are slowed for each.
 func (r *rewrite) catchUpBySweeps() error {
 	for last, more := uint64(math.MaxUint64), true; more; {
-		err := r.withTable(func(v *view, t totals) error {
-			from := r.copied
-			r.job.pace.forfeitLead(t.end)
-			if more = t.end-from >= shortestSweep && t.end-from <= last/2; !more {
+		err := r.withTable(func(v *tablefile.View, t tablefile.Totals) error {
+			behind := t.End - r.copied
+			r.job.pace.resetLead(t.End)
+			if more = behind >= r.core.opts.tuning.shortestSweep && behind <= last/2; !more {
 				return nil
 			}
-			c := v.forScan()
-			last, r.copied = t.end-from, t.end
-			return r.draft.extendBySweeps(&c, from, t.end, r.writer.reader.opts)
+			last = behind
+			return r.copyLog(v, t.End, r.draft.Windows)
 		})
 		if err != nil {
 			return err
@@ -161,106 +139,104 @@ func (r *rewrite) catchUpBySweeps() error {
 func (r *rewrite) catchUp() error {
 	for {
 		from := r.copied
-		err := r.withTable(func(v *view, t totals) error { return r.copyLog(v, t.end) })
+		err := r.withTable(func(v *tablefile.View, t tablefile.Totals) error { return r.copyLog(v, t.End, 1) })
 		if err == nil {
 			err = r.report(0)
 		}
-		if err != nil || r.copied-from <= lastStretch {
+		if err != nil || r.copied-from <= r.core.opts.tuning.lastStretch {
 			return err
 		}
 	}
 }
 
-func (r *rewrite) copyLog(v *view, end uint64) error {
-	c := v.forScan()
-	err := r.draft.extend(&c, r.copied, end, r.writer.reader.opts)
+func (r *rewrite) copyLog(v *tablefile.View, end, windows uint64) error {
+	from := r.copied
 	r.copied = end
-	return err
+	return r.draft.Extend(v, from, end, windows)
 }
 
 // takeOver makes the draft the table, and returns the old file if it has done so.
 //
 // Until the new name is durable a power cut may leave either file. So no Sync may return
 // from the moment that the draft has all that was synced. Writes need not wait for that.
-func (r *rewrite) takeOver() (old *retiring, err error) {
-	w, d := r.writer, r.draft
-	if err := tasks.await(r.job.ctx, w.flushing); err != nil {
+func (r *rewrite) takeOver() (old *leftView, err error) {
+	c := r.core
+	if err := r.jobs.background.await(r.job.ctx, r.jobs.flusher.turn); err != nil {
 		return nil, err
 	}
-	defer w.endFlush()
+	defer r.jobs.flusher.turn.end()
 	if err := r.catchUp(); err != nil {
 		return nil, err
 	}
-	if err := d.view.mapping.Sync(d.view.span(d.header.Synced, d.totals.end)); err != nil {
+	if err := r.draft.SyncLog(); err != nil {
 		return nil, err
 	}
-	d.header.Synced = d.totals.end
-	durable := r.written
+	durable := r.writes
 
 	for old == nil {
 		if err := r.catchUp(); err != nil {
 			return nil, err
 		}
-		if err := w.locked(func(*writer) (err error) { old, err = r.swap(); return err }); err != nil {
+		var version uint32
+		var unmapped chan struct{}
+		err := c.locked(func() (err error) {
+			// An outgrown view would keep the old file's blocks, and on Windows the file itself.
+			version, unmapped = c.editor.Header.Version, r.jobs.space.unmapped
+			if version == r.draft.Version() && ended(unmapped) {
+				old, err = r.swap()
+			}
+			return err
+		})
+		if err == nil && old == nil && version != r.draft.Version() { // the table has been given its first deadline
+			err = r.draft.Upgrade(version)
+		}
+		if err != nil {
 			return old, err
 		}
+		r.jobs.background.waitFor(unmapped)
 	}
-	tasks.yield()
-	err = d.file.SyncDir()
+	r.jobs.background.yield()
+	err = r.draft.File.SyncDir()
 
-	w.reader.mu.Lock()
-	defer w.reader.mu.Unlock()
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	if err != nil {
-		return old, w.fail(err)
+		return old, c.fail(err)
 	}
-	w.durable = durable
+	r.jobs.flusher.durable = durable
 	return old, nil
 }
 
 // swap is all of a rewrite that writes wait for. It does nothing if much is left to copy.
-func (r *rewrite) swap() (*retiring, error) {
-	w, d := r.writer, r.draft
-	if w.totals.end-r.copied > lastStretch {
+func (r *rewrite) swap() (*leftView, error) {
+	c, d := r.core, r.draft
+	v, t := c.editor.View, c.editor.Totals
+	if t.End-r.copied > c.opts.tuning.lastStretch {
 		return nil, nil
 	}
-	d.report = reportNothing
-	if err := r.copyLog(w.view, w.totals.end); err != nil {
+	d.Report = tablefile.ReportNothing
+	if err := r.copyLog(v, t.End, 1); err != nil {
 		return nil, err
 	}
-	if d.totals.keys != w.totals.keys {
-		return nil, w.keyMap.badCount(d.totals.keys, w.totals.keys)
+	keys := d.Totals().Keys
+	if keys > t.Keys || keys+r.dropped < t.Keys {
+		return nil, v.BadCount(keys, t.Keys)
 	}
-	v := d.view
-	v.live, v.header, v.totals = true, d.header, d.totals
-	v.board.restore(&d.header, d.totals)
-	d.prover.start(v, &d.header, d.totals)
-	if err := w.replaceWith(d.file); err != nil {
-		return nil, err
-	}
-	old := retire(w.view)
-	old.file = w.view.file
-	w.adopt(v)
-	w.prover, r.job.pace.over = d.prover, true
-	return old, nil
-}
-
-// replaceWith renames f over the table.
-func (w *writer) replaceWith(f *file.File) error {
-	if replaced, err := w.view.file.Replaced(); replaced || err != nil {
+	next := d.HandOver()
+	if replaced, err := v.File.Replaced(); replaced || err != nil {
 		// The rename would destroy what is there now, or leave this table behind.
-		return errors.Join(errs.Named(w.view.Path, errors.New("the table was moved or replaced while open for writing")), err)
+		return nil, errors.Join(errs.Named(v.Path, errors.New("the table was moved or replaced while open for writing")), err)
 	}
-	return w.rename(f)
-}
-
-// renameOverReaders is the rename where they may have the old file open.
-func (w *writer) renameOverReaders(f *file.File) error {
-	b := w.view.board
-	b.warnOfMove()
-	err := f.Publish()
-	if err != nil {
-		b.moving().Store(0)
-		b.epoch().Bump()
+	if err := c.rename(d.File); err != nil {
+		return nil, err
 	}
-	return err
+	old := leave(v)
+	old.file, c.editor, c.deadlines = v.File, next, r.deadlines
+	c.show()
+	r.job.pace.over, r.job.removed = true, t.Keys-keys
+	if r.job.removed > 0 {
+		c.writes++ // what was planned for the old keys no longer holds
+	}
+	r.jobs.tookOver(t.End, v.LogOffset+t.End)
+	return old, nil
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/hashidx/hashidx/index/internal/errs"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/index/internal/report"
+	"github.com/hashidx/hashidx/index/internal/tablefile"
 	"github.com/hashidx/hashidx/internal/intercept"
 )
 
@@ -32,10 +33,10 @@ func extents(t *testing.T, path string, p Pairs) map[string]report.Region {
 	r, where := openReader(t, path), map[string]report.Region{}
 	for key := range p {
 		var at, size uint64
-		var m match
+		var m tablefile.Match
 		v := r.current.Load()
-		Must(t, v.find(&m, []byte(key), v.hasher.Sum([]byte(key))))
-		at, size = v.logOffset+m.offset, uint64(len(m.record))
+		Must(t, v.Find(&m, []byte(key), v.Hasher.Sum([]byte(key))))
+		at, size = v.LogOffset+m.Offset, m.Size()
 		where[key] = report.Region{Offset: int64(at), Bytes: int64(size)}
 	}
 	Must(t, r.Close())
@@ -44,7 +45,7 @@ func extents(t *testing.T, path string, p Pairs) map[string]report.Region {
 
 func TestSalvageOfATableReplaysItsHistory(t *testing.T) {
 	path := TempPath(t)
-	table, err := create(path, &Options{Capacity: 3})
+	table, err := create(path, &config{Capacity: 3})
 	Must(t, err)
 	apply := func(changes ...string) {
 		var b batch
@@ -55,7 +56,7 @@ func TestSalvageOfATableReplaysItsHistory(t *testing.T) {
 				b.Put([]byte(changes[i]), []byte(changes[i+1]))
 			}
 		}
-		Must(t, table.Apply(b.records, b.count))
+		Must(t, table.apply(b))
 	}
 	apply("a", "old", "gone", "1", "returns", "2")
 	apply("gone", "", "returns", "", "a", "damaged", "b", "3", "c", "4")
@@ -87,7 +88,7 @@ func TestSalvageRefusesATableThatIsBeingWritten(t *testing.T) {
 	SkipOnWindows(t, "a mapped file cannot be shortened")
 	abandon(t, table)
 	var came bool
-	defer intercept.Set(func(c intercept.Call, do func() error) error {
+	defer rig.system.Set(func(c intercept.Call, do func() error) error {
 		err := do()
 		if c.Op == intercept.Map && !came { // a writer comes, cuts the file, and goes
 			came = true

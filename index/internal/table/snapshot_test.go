@@ -10,7 +10,9 @@ import (
 
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/index/internal/mapped"
+	"github.com/hashidx/hashidx/index/internal/record"
 	"github.com/hashidx/hashidx/index/internal/report"
+	"github.com/hashidx/hashidx/index/internal/tablefile"
 )
 
 // meddler is a context that does something each time that it is asked for its error.
@@ -22,14 +24,16 @@ type meddler struct {
 func (m meddler) Err() error { m.meddle(); return nil }
 
 func TestSnapshotBesideWritesIsOfOneMoment(t *testing.T) {
-	SkipSyncs(t)
+	skipSyncs(t)
 	seedTables(t)
 	rng := rand.New(rand.NewPCG(1, 1))
 	for range 30 {
-		table, _ := newTable(t, &Options{Capacity: 1000, NoAutoCompact: true})
+		table, _ := newTable(t, &config{Capacity: 1000, NoAutoCompact: true})
 		want := Numbered(1000)
 		PutAll(t, table, want)
+		writes := 0
 		s, err := table.snapshot(meddler{Background, func() {
+			writes++
 			var b batch
 			for range 20 {
 				key := strconv.Itoa(rng.IntN(1000))
@@ -40,13 +44,13 @@ func TestSnapshotBesideWritesIsOfOneMoment(t *testing.T) {
 					b.Put([]byte(key), []byte(want[key]))
 				}
 			}
-			Must(t, table.Apply(b.records, b.count))
+			Must(t, table.apply(b))
 		}})
 		Must(t, err)
 		Must(t, table.Put([]byte("too late"), nil))
 		got, records := Pairs{}, 0
-		Must(t, s.source(Background)(func(key, value []byte) error { got[string(key)] = string(value); records++; return nil }))
-		if s.release(); !maps.Equal(got, want) || records != len(want) || s.recent == nil {
+		Must(t, s.Source(Background)(func(r record.Record) error { got[string(r.Key())] = string(r.Value()); records++; return nil }))
+		if s.Release(); !maps.Equal(got, want) || records != len(want) || writes == 0 {
 			t.Fatalf("%d records, which are not the %d wanted", records, len(want))
 		}
 	}
@@ -57,7 +61,7 @@ func TestScansTakeTwoBytesAKey(t *testing.T) {
 	if testing.Short() || RaceEnabled {
 		t.Skip("needs tables large enough to fill the buffers")
 	}
-	SkipSyncs(t)
+	skipSyncs(t)
 	const step = 150_000
 	scans := map[string]func(*Table) error{
 		"All": func(table *Table) error {
@@ -76,7 +80,7 @@ func TestScansTakeTwoBytesAKey(t *testing.T) {
 		},
 		"Compact": func(table *Table) error { return table.Compact(t.Context()) },
 	}
-	table, _ := newTable(t, &Options{Capacity: 2 * step})
+	table, _ := newTable(t, &config{Capacity: 2 * step})
 	allocated := map[string]int64{}
 	for _, sign := range []int64{-1, 1} {
 		for first := table.Len(); table.Len() < first+step; {
@@ -100,14 +104,14 @@ func TestScansTakeTwoBytesAKey(t *testing.T) {
 // The writer passes the end of the mapping at each step of the scan. One that started
 // again on the newer view would never end.
 func TestScansKeepUpWithAGrowingLog(t *testing.T) {
-	SkipSyncs(t)
+	skipSyncs(t)
 	mapExactly(t)
 	for name, scan := range map[string]func(*Table, context.Context, string) error{
 		"Verify": func(r *Table, ctx context.Context, _ string) error { return r.Verify(ctx) },
 		"Backup": (*Table).Backup,
 	} {
 		for _, follows := range []bool{false, true} {
-			w, path := newTable(t, &Options{Capacity: 4, NoAutoCompact: true})
+			w, path := newTable(t, &config{Capacity: 4, NoAutoCompact: true})
 			want, backup, r := Numbered(3), TempPath(t), w
 			if PutAll(t, w, want); follows {
 				r = openReader(t, path)
@@ -117,7 +121,7 @@ func TestScansKeepUpWithAGrowingLog(t *testing.T) {
 				if steps++; steps > 12 {
 					t.Fatalf("%s keeps starting again", name)
 				}
-				Must(t, w.Put([]byte("0"), make([]byte, w.writer.room-w.writer.totals.end+1)))
+				Must(t, w.Put([]byte("0"), make([]byte, w.writer.space.marginEnd-w.editor().Totals.End+1)))
 				PutAll(t, w, want)
 			}}, backup)
 			if Must(t, err); name == "Backup" {
@@ -130,17 +134,17 @@ func TestScansKeepUpWithAGrowingLog(t *testing.T) {
 // The probe length of a key that is far from home takes a look at its newest record.
 func TestStatsKeepUpWithAGrowingLog(t *testing.T) {
 	mapExactly(t)
-	ForceHash(t, 1)
+	forceHash(t, 1)
 	table, _ := newTable(t, nil)
 	PutAll(t, table, Numbered(100))
 	Must(t, table.Put([]byte("far"), nil))
-	var stats report.Stats[Stats]
-	Must(t, table.use(func(v *view) error {
-		s := &snapshot{view: v}
-		defer s.release()
-		Must(t, table.take(Background, s))
-		Must(t, table.Put([]byte("far"), make([]byte, len(v.log.Bytes))))
-		return s.stats(&stats)
+	var stats report.Stats[tablefile.Stats]
+	Must(t, table.use(func(v *tablefile.View) error {
+		s, err := v.Snapshot(Background, &table.current)
+		Must(t, err)
+		defer s.Release()
+		Must(t, table.Put([]byte("far"), make([]byte, len(v.Log.Bytes))))
+		return s.Stats(&stats)
 	}))
 	if probes := stats.Detail.ProbeLengths; len(probes) != 102 || probes[101] != 1 {
 		t.Errorf("got %v", probes)

@@ -12,27 +12,17 @@ import (
 	"github.com/hashidx/hashidx/index/internal/format"
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/index/internal/probe"
+	"github.com/hashidx/hashidx/index/internal/tablefile"
 	"github.com/hashidx/hashidx/internal/intercept"
 )
-
-func TestWindowsWithin(t *testing.T) {
-	const gib = 1 << 30
-	for _, c := range []struct{ memory, size, want uint64 }{
-		{24 * gib, gib - 1, 1}, {24 * gib, gib, 2}, {24 * gib, 2 * gib, 3}, {24 * gib, 100 * gib, 8}, {math.MaxInt64, 100 * gib, 1}, {0, gib, 8},
-	} {
-		if got := windowsWithin(c.memory, c.size); got != c.want {
-			t.Errorf("%+v: got %d", c, got)
-		}
-	}
-}
 
 // startSweeps returns a full table whose compaction, in four windows, has just fixed the
 // records that it will copy first.
 func startSweeps(t *testing.T, keys Pairs) (*stepper, *Table) {
 	s := stepTasks(t)
-	Override(t, &shortestSweep, 100)
-	Override(t, &windowsFor, func(uint64) uint64 { return 4 })
-	table, _ := newTable(t, &Options{Capacity: uint64(len(keys))})
+	Override(t, &rig.tuning.shortestSweep, 100)
+	Override(t, &rig.tuning.windowsFor, func(uint64) uint64 { return 4 })
+	table, _ := newTable(t, &config{Capacity: uint64(len(keys))})
 	PutAll(t, table, keys)
 	s.start(func() { Must(t, table.Compact(t.Context())) })
 	for infoOf(t, table).Progress == 0 && s.step() {
@@ -54,16 +44,16 @@ func keysInWindow(hash func([]byte) uint64, window uint64, n int) Pairs {
 
 // In the order of a sweep, there would be twice as many keys as the capacity.
 func TestSweepHasRoomForKeysThatReplaceOthers(t *testing.T) {
-	Override(t, &Random, func() uint64 { return 1 })
+	Override(t, &rig.system.Random, func() uint64 { return 1 })
 	sample, _ := newTable(t, nil)
-	hash := sample.writer.keyMap.hasher.Sum
+	hash := sample.editor().View.Hasher.Sum
 	early, late := keysInWindow(hash, 0, 319), keysInWindow(hash, 3, 319) // as many as the fewest slots take
 	s, table := startSweeps(t, late)
 	var b batch
 	for _, key := range late.Keys() {
 		b.Delete([]byte(key))
 	}
-	Must(t, table.Apply(b.records, b.count))
+	Must(t, table.apply(b))
 	PutAll(t, table, early)
 	dead := infoOf(t, table).DeadBytes
 	s.finish()
@@ -75,7 +65,7 @@ func TestSweepHasRoomForKeysThatReplaceOthers(t *testing.T) {
 
 func TestSweepsSyncEachWindowBeforeTheNext(t *testing.T) {
 	const keys, page = 20_000, 4096
-	Override(t, &syncPiece, 10*page) // two thirds of a window
+	Override(t, &rig.tuning.syncPiece, 10*page) // two thirds of a window
 	s, table := startSweeps(t, Numbered(keys))
 	PutAll(t, table, Numbered(keys/4)) // for a second sweep
 
@@ -95,7 +85,7 @@ func TestSweepsSyncEachWindowBeforeTheNext(t *testing.T) {
 		last, most = now, max(most, len(dirty))
 		maps.DeleteFunc(dirty, func(at int64, _ bool) bool { return at >= syncedFrom && at < syncedTo })
 	}
-	restore := intercept.Set(func(c intercept.Call, do func() error) error {
+	restore := rig.system.Set(func(c intercept.Call, do func() error) error {
 		if c.Op == intercept.Sync && c.From < size {
 			look(c.File, c.From, c.To)
 			return nil
@@ -104,7 +94,7 @@ func TestSweepsSyncEachWindowBeforeTheNext(t *testing.T) {
 	})
 	s.finish()
 	restore()
-	if look(table.writer.view.file, 0, 0); most == 0 || most > int(size/page/3) {
+	if look(table.editor().View.File, 0, 0); most == 0 || most > int(size/page/3) {
 		t.Errorf("%d of %d pages were dirty at once", most, size/page)
 	}
 	Expect(t, table, Numbered(keys))
@@ -114,7 +104,7 @@ func TestSweepsSyncEachWindowBeforeTheNext(t *testing.T) {
 func TestSweepsReserveNothingThatIsWritten(t *testing.T) {
 	s, table := startSweeps(t, Numbered(1000))
 	PutAll(t, table, Numbered(100))
-	defer intercept.Set(func(c intercept.Call, do func() error) error {
+	defer rig.system.Set(func(c intercept.Call, do func() error) error {
 		if c.Op == intercept.Reserve {
 			_, err := c.File.WriteAt(make([]byte, c.To-c.From), c.From)
 			return err
@@ -126,9 +116,9 @@ func TestSweepsReserveNothingThatIsWritten(t *testing.T) {
 }
 
 func TestSweepOfCrowdedSlotsChangesTheHash(t *testing.T) {
-	Override(t, &windowsFor, func(uint64) uint64 { return 4 })
-	table, _ := newTable(t, &Options{Capacity: 10_000})
-	want := keysInWindow(table.writer.keyMap.hasher.Sum, 1, 2000)
+	Override(t, &rig.tuning.windowsFor, func(uint64) uint64 { return 4 })
+	table, _ := newTable(t, &config{Capacity: 10_000})
+	want := keysInWindow(table.editor().View.Hasher.Sum, 1, 2000)
 	PutAll(t, table, want)
 	before := StatsOf(t, table).Family
 	Must(t, table.Resize(t.Context(), len(want)))
@@ -142,7 +132,7 @@ func TestSweepReportsInAWindowWithoutRecords(t *testing.T) {
 	for range 64 {
 		Must(t, table.Put([]byte("0"), make([]byte, 256<<10)))
 	}
-	done := &table.writer.job.Load().pace.done
+	done := &table.writer.jobs.running.Load().pace.done
 	for last := done.Load(); s.step(); last = done.Load() {
 		if work := done.Load() - last; work > 256<<10 {
 			t.Fatalf("one step did %d bytes of work", work)
@@ -152,12 +142,12 @@ func TestSweepReportsInAWindowWithoutRecords(t *testing.T) {
 
 // A damaged key would get a slot away from its home, and never be found.
 func TestSweepChecksWhatItReadsBack(t *testing.T) {
-	Override(t, &windowsFor, func(uint64) uint64 { return 4 })
+	Override(t, &rig.tuning.windowsFor, func(uint64) uint64 { return 4 })
 	table, _ := newTable(t, nil)
 	want := Pairs{"the key": "its value"}
 	PutAll(t, table, want)
-	restore := intercept.Set(func(c intercept.Call, do func() error) error {
-		if err := do(); err != nil || c.Op != intercept.Write || c.From != int64(table.writer.view.logOffset) {
+	restore := rig.system.Set(func(c intercept.Call, do func() error) error {
+		if err := do(); err != nil || c.Op != intercept.Write || c.From != int64(table.editor().View.LogOffset) {
 			return err
 		}
 		_, err := c.File.WriteAt([]byte("?"), c.To-int64(len("yits value")))
@@ -172,8 +162,8 @@ func TestSweepChecksWhatItReadsBack(t *testing.T) {
 func TestWritesAreSlowedForASweep(t *testing.T) {
 	s, table := startSweeps(t, Numbered(20_000))
 	PutAll(t, table, Numbered(100))
-	p := &table.writer.job.Load().pace
-	for p.forfeited.Load() == 0 && s.step() {
+	p := &table.writer.jobs.running.Load().pace
+	for p.discounted.Load() == 0 && s.step() {
 		continue
 	}
 	Must(t, table.Put([]byte("0"), make([]byte, headStart+1000)))
@@ -182,14 +172,22 @@ func TestWritesAreSlowedForASweep(t *testing.T) {
 	}
 }
 
-func TestAJobThatSweepsForfeitsItsLead(t *testing.T) {
+func TestAJobThatSweepsLosesItsLead(t *testing.T) {
 	var p pace
 	p.done.Store(100 * headStart)
-	if owed := p.owed(totals{end: 3 * headStart}); owed != 0 {
+	if owed := p.owed(tablefile.Totals{End: 3 * headStart}); owed != 0 {
 		t.Errorf("far ahead, the job owes %d", owed)
 	}
-	p.forfeitLead(headStart)
-	if near, far := p.owed(totals{end: 2 * headStart}), p.owed(totals{end: 3 * headStart}); near != 0 || far != 103*headStart {
+	p.resetLead(headStart)
+	if near, far := p.owed(tablefile.Totals{End: 2 * headStart}), p.owed(tablefile.Totals{End: 3 * headStart}); near != 0 || far != 103*headStart {
 		t.Errorf("the job owes %d and then %d", near, far)
+	}
+}
+
+func TestAJobLeavesWritesOnlyTheMemoryThatIsSpare(t *testing.T) {
+	for memory, want := range map[uint64]uint64{math.MaxInt64: math.MaxInt64/4*3/2 - 1200, 4000: 300, 3200: 100, 100: 100} {
+		if got := logWithin(memory, 1600, 800); got != want {
+			t.Errorf("with %d bytes of memory, %d may be written", memory, got)
+		}
 	}
 }

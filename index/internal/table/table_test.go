@@ -31,18 +31,18 @@ func totalProbes(t *testing.T, table *Table) (total int64) {
 
 func TestFixedCapacity(t *testing.T) {
 	for _, capacity := range []int{1, 2, 7, 100} {
-		table, _ := newTable(t, &Options{Capacity: uint64(capacity)})
+		table, _ := newTable(t, &config{Capacity: uint64(capacity)})
 		want := Numbered(capacity)
 		PutAll(t, table, want)
 		WantErr(t, table.Put([]byte("extra"), nil), errs.ErrFull)
-		WantErr(t, table.Load(t.Context(), EntriesOf(Pairs{"0": "changed", "extra": ""}, nil)), errs.ErrFull)
+		WantErr(t, table.load(t.Context(), EntriesOf(Pairs{"0": "changed", "extra": ""}, nil)), errs.ErrFull)
 		PutAll(t, table, want)
 		Expect(t, table, want)
 
 		var b batch // only its outcome has to fit
 		b.Put([]byte("extra"), nil)
 		b.Delete([]byte("0"))
-		Must(t, table.Apply(b.records, b.count))
+		Must(t, table.apply(b))
 		Must(t, table.Resize(t.Context(), capacity+1))
 		PutAll(t, table, want)
 		WantErr(t, table.Put([]byte("more"), nil), errs.ErrFull)
@@ -53,7 +53,7 @@ func TestFixedCapacity(t *testing.T) {
 }
 
 func TestGrowthDoubles(t *testing.T) {
-	table, path := newTable(t, &Options{Capacity: 3, AutoGrow: true})
+	table, path := newTable(t, &config{Capacity: 3, AutoGrow: true})
 	PutAll(t, table, Numbered(13))
 	Must(t, table.Close())
 	table, err := open(path, nil) // the file remembers that it grows
@@ -67,7 +67,7 @@ func TestGrowthDoubles(t *testing.T) {
 }
 
 func TestOpenOrCreateRace(t *testing.T) {
-	SkipSyncs(t)
+	skipSyncs(t)
 	for range 50 {
 		path := TempPath(t)
 		var mu sync.Mutex
@@ -99,7 +99,7 @@ func TestCollidingKeysStayLinear(t *testing.T) {
 	want := Colliding(Scale(100_000))
 	for name, load := range map[string]func(*Table){
 		"put":   func(table *Table) { PutAll(t, table, want) },
-		"batch": func(table *Table) { Must(t, table.Load(t.Context(), EntriesOf(want, nil))) },
+		"batch": func(table *Table) { Must(t, table.load(t.Context(), EntriesOf(want, nil))) },
 	} {
 		table, _ := newTable(t, nil)
 		load(table)
@@ -111,7 +111,7 @@ func TestCollidingKeysStayLinear(t *testing.T) {
 }
 
 func TestWritingInsideCallbacks(t *testing.T) {
-	table, _ := newTable(t, &Options{Capacity: 100, AutoGrow: true})
+	table, _ := newTable(t, &config{Capacity: 100, AutoGrow: true})
 	want, seen, after := Numbered(100), Pairs{}, Pairs{}
 	PutAll(t, table, want)
 	for e, err := range table.All() {
@@ -159,7 +159,7 @@ func TestOverwritingOneKeyStaysBounded(t *testing.T) {
 }
 
 func TestNoAutoCompact(t *testing.T) {
-	table, _ := newTable(t, &Options{NoAutoCompact: true})
+	table, _ := newTable(t, &config{NoAutoCompact: true})
 	value := make([]byte, 1<<20)
 	for range 80 { // past the first mapping, too
 		Must(t, table.Put(nil, value))
@@ -186,13 +186,13 @@ func TestLoadIsAllOrNothing(t *testing.T) {
 	table, path := newTable(t, nil)
 	PutAll(t, table, Uniform(10))
 	bad := errors.New("bad input")
-	WantErr(t, table.Load(t.Context(), EntriesOf(Numbered(5000), bad)), bad)
+	WantErr(t, table.load(t.Context(), EntriesOf(Numbered(5000), bad)), bad)
 	canceled, cancel := context.WithCancel(t.Context())
 	cancel()
-	WantErr(t, table.Load(canceled, EntriesOf(Numbered(5000), nil)), context.Canceled)
+	WantErr(t, table.load(canceled, EntriesOf(Numbered(5000), nil)), context.Canceled)
 	WantErr(t, table.Compact(canceled), context.Canceled)
 	Expect(t, table, Uniform(10))
-	Must(t, table.Load(t.Context(), table.All())) // reading itself does not deadlock
+	Must(t, table.load(t.Context(), table.All())) // reading itself does not deadlock
 	Expect(t, table, Uniform(10))
 	ExpectOnly(t, path)
 }
@@ -243,11 +243,11 @@ func TestRecordInsideAValueIsNotReplayed(t *testing.T) {
 	table, err := create(path, nil)
 	Must(t, err)
 	Must(t, table.Put([]byte("ghost"), []byte("boo")))
-	log := table.writer.keyMap.log.Bytes
-	ghost := bytes.Clone(log[:table.writer.totals.end])
+	log := table.editor().View.Log.Bytes
+	ghost := bytes.Clone(log[:table.editor().Totals.End])
 	_, err = table.Delete([]byte("ghost"))
 	Must(t, err)
-	carrier := table.writer.totals.end
+	carrier := table.editor().Totals.End
 	Must(t, errors.Join(table.Put([]byte("carrier"), ghost), table.Put([]byte("last"), nil)))
 	log[carrier]++ // now salvage searches through the value
 	abandon(t, table)
@@ -261,10 +261,10 @@ func TestRecordInsideAValueIsNotReplayed(t *testing.T) {
 
 func TestSyncedWritesShareAFlush(t *testing.T) {
 	const writers = 8
-	table, _ := newTable(t, &Options{SyncWrites: true})
+	table, _ := newTable(t, &config{SyncWrites: true})
 	Must(t, table.Put(nil, nil))
 	var flushes atomic.Int32
-	restore := intercept.Set(func(c intercept.Call, do func() error) error {
+	restore := rig.system.Set(func(c intercept.Call, do func() error) error {
 		if c.Op == intercept.Sync {
 			flushes.Add(1)
 			for table.Len() <= writers { // the others must get in meanwhile
@@ -319,7 +319,7 @@ func TestRewriteSparesWhatTookThePath(t *testing.T) {
 // Its last writer may have been killed just after renaming it there.
 func TestSyncOfACleanTableCoversItsName(t *testing.T) {
 	path, synced := buildFile(t, Numbered(3), nil), false
-	defer intercept.Set(func(c intercept.Call, do func() error) error {
+	defer rig.system.Set(func(c intercept.Call, do func() error) error {
 		synced = synced || c.Op == intercept.SyncDir
 		return do()
 	})()
@@ -327,6 +327,26 @@ func TestSyncOfACleanTableCoversItsName(t *testing.T) {
 	Must(t, err)
 	if Must(t, table.Sync()); !synced {
 		t.Error("the directory was not synced")
+	}
+	Must(t, table.Close())
+}
+
+// A fresh copy can take long to sync.
+func TestOnlyTheFirstWriteWaitsForAnInheritedFile(t *testing.T) {
+	path, syncs := buildFile(t, Numbered(3), nil), 0
+	defer rig.system.Set(func(c intercept.Call, do func() error) error {
+		if IsSync(c) {
+			syncs++
+		}
+		return do()
+	})()
+	table, err := open(path, nil)
+	Must(t, err)
+	opening := syncs
+	PutAll(t, table, Numbered(1))
+	first := syncs
+	if PutAll(t, table, Numbered(3)); opening != 0 || first == 0 || syncs != first {
+		t.Errorf("%d syncs by the end of Open, %d of the first write, and %d of the rest", opening, first, syncs)
 	}
 	Must(t, table.Close())
 }
@@ -366,7 +386,7 @@ func TestRecoveryGivesUpTheRoomAfterTheLog(t *testing.T) {
 	SkipOnWindows(t, "a mapped file cannot be shortened")
 	table, path := newTable(t, nil)
 	PutAll(t, table, Numbered(10))
-	_, end := table.writer.view.span(0, table.writer.totals.end)
+	_, end := table.editor().View.Span(0, table.editor().Totals.End)
 	abandon(t, table)
 	table, err := open(path, nil)
 	Must(t, err)
@@ -382,11 +402,11 @@ func TestVerifyLooksBehindChecksums(t *testing.T) {
 		"is not reached":     func(table *Table) error { return table.Put([]byte("5"), []byte("new")) },
 		"and the log has 19": func(table *Table) error { _, err := table.Delete([]byte("5")); return err },
 	} {
-		path := buildFile(t, Numbered(20), &Options{Capacity: 20})
+		path := buildFile(t, Numbered(20), &config{Capacity: 20})
 		old := ReadFile(t, path)
 		table, err := open(path, nil)
 		Must(t, err)
-		logOffset := table.writer.header.logOffset()
+		logOffset := table.editor().View.LogOffset
 		Must(t, errors.Join(change(table), table.Close()))
 		data := ReadFile(t, path)
 		copy(data[slotsOffset:logOffset], old[slotsOffset:])
