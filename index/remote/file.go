@@ -3,84 +3,78 @@ package remote
 import (
 	"context"
 	"io"
-	"net/http"
-	"strings"
+	"net/url"
 	"sync/atomic"
 
+	"github.com/hashidx/hashidx/index/internal/blockcache"
+	"github.com/hashidx/hashidx/index/internal/blocks"
 	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/static"
 )
 
-// file is one version of what a server has at its URL.
+// file is what a URL had when it was opened. It refuses a reply of another size. Package
+// blockcache tells files of one size apart, by their checksums.
 type file struct {
-	*server
-	version
-	header string // of the index, which tells files apart when the server does not
+	*route
+	size       int64
+	header     string // of the index, which covers all its bytes
+	ownsClient bool   // or it is one of a set
 
-	// start came with the version, and answers the first read only.
-	start atomic.Pointer[[]byte]
+	// start came with the size, and answers the first read only.
+	start atomic.Pointer[fetch]
 }
 
-// version is what a reply says of the whole file.
-type version struct {
-	size           int64
-	etag, modified string // if given
-}
+var _ blockcache.Origin = (*file)(nil)
 
-// matches compares what both have. An ETag may turn weak on its way through a CDN.
-func (v version) matches(other version) bool {
-	switch {
-	case v.size != other.size:
-		return false
-	case v.etag != "" && other.etag != "":
-		return strings.TrimPrefix(v.etag, "W/") == strings.TrimPrefix(other.etag, "W/")
-	}
-	return v.modified == other.modified || v.modified == "" || other.modified == ""
-}
-
-// pin has the server refuse another version. A weak ETag never passes If-Match.
-func (v version) pin(h http.Header) {
-	if strings.HasPrefix(v.etag, `"`) {
-		h.Set("If-Match", v.etag)
-	}
-}
-
-func (s *server) open(ctx context.Context) (*file, error) {
-	start := make([]byte, static.FirstRead)
-	v, err := s.get(ctx, start, 0, nil)
-	if err != nil {
+// open asks the URL itself, and so follows its redirects afresh.
+func (c *client) open(ctx context.Context, u *url.URL) (*file, error) {
+	first := fetch{route: c.routeTo(u), to: blockcache.FirstRead, size: unknownSize}
+	if err := first.run(ctx); err != nil {
 		return nil, err
 	}
-	start = start[:min(v.size, static.FirstRead)]
-	f := &file{server: s, version: v, header: string(start[:min(len(start), format.HeaderSize)])}
-	f.start.Store(&start)
+	f := &file{route: first.route, size: first.size, header: string(first.data[:min(len(first.data), format.HeaderSize)])}
+	f.start.Store(&first)
 	return f, nil
 }
 
-// ReadAt implements io.ReaderAt.
-func (f *file) ReadAt(p []byte, offset int64) (n int, err error) {
-	if rest := f.size - offset; rest < int64(len(p)) {
-		p, err = p[:max(rest, 0)], io.EOF
+// ReadRange implements blockcache.Origin.
+func (f *file) ReadRange(ctx context.Context, s blocks.Span) ([]byte, blockcache.Version, error) {
+	if start := f.start.Swap(nil); start != nil && s.To <= uint64(len(start.data)) {
+		return start.data[s.From:s.To], start.version, nil
 	}
-	if start := f.start.Swap(nil); start != nil && offset == 0 && len(p) <= len(*start) {
-		return copy(p, *start), err
+	part := fetch{route: f.route, from: int64(s.From), to: int64(s.To), size: f.size}
+	err := part.run(ctx)
+	if err == nil && part.next() < part.to {
+		err = io.ErrUnexpectedEOF
 	}
-	if len(p) > 0 {
-		if _, err := f.get(context.Background(), p, offset, &f.version); err != nil {
-			return 0, err
-		}
-	}
-	return len(p), err
+	return part.data, part.version, err
 }
+
+// ReadAt lets a file pass through index.FromReaderAt, which then prefers ReadRange.
+func (f *file) ReadAt(p []byte, offset int64) (int, error) {
+	b, _, err := f.ReadRange(context.Background(), blocks.Span{From: uint64(offset), To: uint64(offset) + uint64(len(p))})
+	return copy(p, b), err
+}
+
+// Name implements static.Reopener.
+func (f *file) Name() string { return f.name }
 
 // Reopen implements static.Reopener.
 func (f *file) Reopen(ctx context.Context) (static.Reopener, int64, error) {
-	next, err := f.open(ctx)
+	next, err := f.open(ctx, f.first.URL)
 	if err != nil {
 		return nil, 0, err
 	}
-	if next.version == f.version && next.header == f.header {
+	if next.size == f.size && next.header == f.header {
+		f.adopt(next.route)
 		return f, f.size, nil
 	}
 	return next, next.size, nil
+}
+
+// Release implements static.Reopener.
+func (f *file) Release() {
+	if f.ownsClient {
+		f.close()
+	}
 }

@@ -2,11 +2,14 @@ package remote
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -57,10 +60,18 @@ type site struct {
 
 type fault func(w http.ResponseWriter, r *http.Request) (answered bool)
 
+// newSite listens on the loopback address.
 func newSite(t *testing.T, data []byte) *site {
+	s, handler := unstartedSite(t, data)
+	s.Server = httptest.NewServer(handler)
+	t.Cleanup(s.Close)
+	return s
+}
+
+func unstartedSite(t *testing.T, data []byte) (*site, http.Handler) {
 	s := &site{etag: `"%x"`}
 	s.data.Store(&data)
-	s.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	return s, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		s.requests.Add(1)
 		if r.Method != http.MethodGet || r.Header.Get("Accept-Encoding") != "identity" {
 			t.Errorf("got %s, accepting %q", r.Method, r.Header.Get("Accept-Encoding"))
@@ -68,9 +79,7 @@ func newSite(t *testing.T, data []byte) *site {
 		if f := s.fault.Load(); f == nil || !(*f)(w, r) {
 			s.serve(w, r)
 		}
-	}))
-	t.Cleanup(s.Close)
-	return s
+	})
 }
 
 func (s *site) serve(w http.ResponseWriter, r *http.Request) {
@@ -78,11 +87,57 @@ func (s *site) serve(w http.ResponseWriter, r *http.Request) {
 	if s.etag != "" {
 		w.Header().Set("ETag", fmt.Sprintf(s.etag, format.Checksum(data[:min(len(data), format.HeaderSize-4)])))
 	}
-	var from, to int64
-	if _, err := fmt.Sscanf(r.Header.Get("Range"), "bytes=%d-%d", &from, &to); err == nil {
-		s.bytes.Add(to + 1 - from)
-	}
+	from, to := asked(r)
+	s.bytes.Add(to - from)
+	send(w, r, data)
+}
+
+func send(w http.ResponseWriter, r *http.Request, data []byte) {
+	w.Header().Set("Content-Type", "application/octet-stream")
 	http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(data))
+}
+
+// asked returns the range of a request, with its end excluded.
+func asked(r *http.Request) (from, to int64) {
+	if _, err := fmt.Sscanf(r.Header.Get("Range"), "bytes=%d-%d", &from, &to); err != nil {
+		return 0, 0
+	}
+	return from, to + 1
+}
+
+// shorten has a request ask for at most n bytes.
+func shorten(r *http.Request, n int64) {
+	from, to := asked(r)
+	r.Header.Set("Range", fmt.Sprintf("bytes=%d-%d", from, min(to, from+n)-1))
+}
+
+// metered sends a body in pieces of a given size, and calls a function before each.
+type metered struct {
+	http.ResponseWriter
+	piece  int
+	before func(n int)
+}
+
+func (m metered) Write(p []byte) (written int, err error) {
+	for piece := range slices.Chunk(p, m.piece) {
+		m.before(len(piece))
+		if _, err := m.ResponseWriter.Write(piece); err != nil {
+			return written, err
+		}
+		m.ResponseWriter.(http.Flusher).Flush()
+		written += len(piece)
+	}
+	return written, nil
+}
+
+// stall never answers.
+func stall(_ http.ResponseWriter, r *http.Request) bool {
+	<-r.Context().Done()
+	return true
+}
+
+func answerWith(status int) fault {
+	return func(w http.ResponseWriter, _ *http.Request) bool { w.WriteHeader(status); return true }
 }
 
 func (s *site) setFault(f fault) { s.fault.Store(&f) }
@@ -132,4 +187,50 @@ func expectChange(t *testing.T, r *index.Static, old, now Pairs) {
 		}
 	}
 	Must(t, r.Verify(t.Context()))
+}
+
+// get returns an error unless r has the value of key i in edition e.
+func get(ctx context.Context, r *index.Static, e, i int) error {
+	key, want := editionPair(e, i%editionKeys)
+	value, _, err := r.GetContext(ctx, []byte(key))
+	if err == nil && string(value) != want {
+		err = fmt.Errorf("key %s gave %.20q", key, value)
+	}
+	return err
+}
+
+func keysFrom(first, n int) (keys [][]byte) {
+	for i := range n {
+		keys = append(keys, []byte(strconv.Itoa((first+i)%editionKeys)))
+	}
+	return keys
+}
+
+// getMany is get for n keys, in one call.
+func getMany(ctx context.Context, r *index.Static, e, first, n int) error {
+	right := 0
+	err := r.GetManyContext(ctx, keysFrom(first, n), func(i int, value []byte) error {
+		if _, want := editionPair(e, (first+i)%editionKeys); string(value) == want {
+			right++
+		}
+		return nil
+	})
+	if err == nil && right != n {
+		err = fmt.Errorf("%d of %d values are right", right, n)
+	}
+	return err
+}
+
+// together runs n calls at once, and requires that all succeed.
+func together(t *testing.T, n int, call func(i int) error) {
+	t.Helper()
+	var wg sync.WaitGroup
+	failures := make([]error, n)
+	for i := range n {
+		wg.Go(func() { failures[i] = call(i) })
+	}
+	wg.Wait()
+	for _, err := range failures {
+		Must(t, err)
+	}
 }

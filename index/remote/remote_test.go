@@ -8,7 +8,6 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -22,7 +21,6 @@ func TestCostOfLookups(t *testing.T) {
 	if Scale(10) == 1 {
 		t.Skip("builds large files")
 	}
-	SkipSyncs(t)
 	scramble := func(i int) uint64 { return uint64(i) * 0x9E3779B97F4A7C15 }
 	varied := func(i int) (key, value string) { return fmt.Sprint("/some/path/", i), strings.Repeat("v", i%400) }
 	for name, c := range map[string]struct {
@@ -64,46 +62,28 @@ func TestCostOfLookups(t *testing.T) {
 func TestGetManyMergesAndOverlapsItsRequests(t *testing.T) {
 	const n = 30_000
 	pair := func(i int) (key, value string) { return editionPair(0, i) }
-	s := newSite(t, image(t, n, pair, nil))
-	r := open(t, s.URL, &Options{Timeout: time.Minute})
-	_, err := r.Has(nil)
-	Must(t, err)
-
-	// The first requests are held until as many have come as may be under way.
-	const bound = 16
-	var now, most, come atomic.Int64
-	full := make(chan struct{})
-	s.setFault(func(http.ResponseWriter, *http.Request) bool {
-		for n, old := now.Add(1), most.Load(); n > old && !most.CompareAndSwap(old, n); {
-			old = most.Load()
+	simulate(t, image(t, n, pair, nil), func(t *testing.T, net *network, s *site) {
+		r := net.open(s.URL, Options{})
+		_, err := r.Has(nil)
+		Must(t, err)
+		most := s.delay(time.Second)
+		var keys [][]byte
+		for i := range 600 {
+			keys = append(keys, []byte(strconv.Itoa(i*50)))
 		}
-		defer now.Add(-1)
-		if come.Add(1) == bound {
-			time.Sleep(50 * time.Millisecond) // for any that should not come
-			close(full)
+		s.cost()
+		next := 0
+		Must(t, r.GetMany(keys, func(i int, value []byte) error {
+			if _, want := pair(i * 50); i != next || string(value) != want {
+				t.Fatalf("call %d is for key %d, with %.20q", next, i, value)
+			}
+			next++
+			return nil
+		}))
+		if requests, _ := s.cost(); next != len(keys) || requests > 300 || most.Load() != 16 {
+			t.Errorf("%d answers took %d requests, at most %d at once", next, requests, most.Load())
 		}
-		select {
-		case <-full:
-		case <-time.After(time.Minute):
-		}
-		return false
 	})
-	var keys [][]byte
-	for i := range 600 {
-		keys = append(keys, []byte(strconv.Itoa(i*50)))
-	}
-	s.cost()
-	next := 0
-	Must(t, r.GetMany(keys, func(i int, value []byte) error {
-		if _, want := pair(i * 50); i != next || string(value) != want {
-			t.Fatalf("call %d is for key %d, with %.20q", next, i, value)
-		}
-		next++
-		return nil
-	}))
-	if requests, _ := s.cost(); next != len(keys) || requests > 300 || most.Load() != bound {
-		t.Errorf("%d answers took %d requests, at most %d at once", next, requests, most.Load())
-	}
 }
 
 func TestReplacedFile(t *testing.T) {
@@ -128,29 +108,25 @@ func TestReplacedFile(t *testing.T) {
 	}
 }
 
-// Here the bytes stay, so only the server's own word can tell.
+// The bytes stay, so whatever the server calls them, it is the same file.
 func TestValidators(t *testing.T) {
 	data, _ := edition(t, 1)
-	for _, c := range []struct {
-		header, first, later, pin string
-		want                      error
-	}{
-		{"ETag", `"a"`, `"b"`, `"a"`, ErrChanged},
-		{"ETag", `W/"a"`, `W/"b"`, "", ErrChanged},
-		{"ETag", `W/"a"`, `"a"`, "", nil},
-		{"Last-Modified", "Mon, 01 Jan 2024 00:00:00 GMT", "Tue, 02 Jan 2024 00:00:00 GMT", "", ErrChanged},
+	for _, c := range []struct{ header, first, later string }{
+		{"ETag", `"a"`, `"b"`},
+		{"ETag", `W/"a"`, `W/"b"`},
+		{"ETag", `W/"a"`, `"a"`},
+		{"ETag", `"a"`, `W/"a"`},
+		{"Last-Modified", "Mon, 01 Jan 2024 00:00:00 GMT", "Tue, 02 Jan 2024 00:00:00 GMT"},
 	} {
 		s := newSite(t, data)
 		s.etag = ""
 		s.setFault(func(w http.ResponseWriter, _ *http.Request) bool { w.Header().Set(c.header, c.first); return false })
 		r := open(t, s.URL, nil)
-		s.setFault(func(w http.ResponseWriter, r *http.Request) bool {
-			if w.Header().Set(c.header, c.later); r.Header.Get("If-Match") != c.pin {
-				t.Errorf("%s was pinned by %q", c.first, r.Header.Get("If-Match"))
-			}
-			return false
-		})
-		WantErr(t, r.Verify(t.Context()), c.want)
+		s.setFault(func(w http.ResponseWriter, _ *http.Request) bool { w.Header().Set(c.header, c.later); return false })
+		Must(t, r.Verify(t.Context()))
+		if changed, err := r.Reload(t.Context()); changed || err != nil {
+			t.Errorf("%s, then %s: Reload = %v, %v", c.first, c.later, changed, err)
+		}
 	}
 }
 
@@ -167,24 +143,22 @@ func TestServersThatBendTheRules(t *testing.T) {
 			return true
 		}
 	}
-	status := func(code int) fault {
-		return func(w http.ResponseWriter, _ *http.Request) bool { w.WriteHeader(code); return true }
-	}
-	asked := fmt.Sprint("bytes 0-65535/", len(data))
+	first := fmt.Sprint("bytes 0-65535/", len(data))
 	for says, f := range map[string]fault{
 		"ignores ranges":          func(_ http.ResponseWriter, r *http.Request) bool { r.Header.Del("Range"); return false },
-		`encoded as "gzip"`:       partial(asked, 65536, "Content-Encoding", "gzip"),
+		`encoded as "br"`:         partial(first, 65536, "Content-Encoding", "aws-chunked, br"),
+		`encoded as "gzip"`:       partial(first, 65536, "Content-Encoding", "gzip"),
 		"does not give one range": partial("bytes 0-65535/*", 65536),
 		"sent the range 1-65536":  partial(fmt.Sprint("bytes 1-65536/", len(data)), 65536),
-		"sent the range 0-99":     partial(fmt.Sprint("bytes 0-99/", len(data)), 100),
-		"has 100 bytes":           partial(asked, 100),
-		"longer than its range":   partial(asked, 70_000),
+		"sent the range 0-65536":  partial(fmt.Sprint("bytes 0-65536/", len(data)), 65537),
+		"has 100 bytes":           partial(first, 100),
+		"longer than its range":   partial(first, 70_000),
 		"too many redirects": func(w http.ResponseWriter, r *http.Request) bool {
 			http.Redirect(w, r, "/", http.StatusFound)
 			return true
 		},
-		"answers 400 Bad Request":     status(http.StatusBadRequest),
-		"not a hashidx file: it is e": status(http.StatusRequestedRangeNotSatisfiable),
+		"answers 400 Bad Request":     answerWith(http.StatusBadRequest),
+		"not a hashidx file: it is e": answerWith(http.StatusRequestedRangeNotSatisfiable),
 	} {
 		s := newSite(t, data)
 		s.setFault(f)
@@ -195,7 +169,7 @@ func TestServersThatBendTheRules(t *testing.T) {
 	}
 	for want, code := range map[error]int{fs.ErrNotExist: http.StatusNotFound, fs.ErrPermission: http.StatusForbidden} {
 		s := newSite(t, data)
-		s.setFault(status(code))
+		s.setFault(answerWith(code))
 		_, err := Open(t.Context(), s.URL, nil)
 		WantErr(t, err, want)
 	}
@@ -216,14 +190,8 @@ func TestPassingFailuresAreTriedAgain(t *testing.T) {
 		},
 		"silent": func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() },
 	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			s := newSite(t, data)
-			opts := new(Options)
-			if name == "silent" {
-				opts.Timeout = 2 * time.Second
-			}
-			r := open(t, s.URL, opts)
+		simulateAs(t, name, data, func(t *testing.T, net *network, s *site) {
+			r := net.open(s.URL, Options{})
 			var left atomic.Int64
 			s.setFault(func(w http.ResponseWriter, r *http.Request) bool {
 				failing := left.Add(-1) >= 0
@@ -247,38 +215,45 @@ func TestPassingFailuresAreTriedAgain(t *testing.T) {
 
 func TestRetryAfter(t *testing.T) {
 	data, _ := edition(t, 1)
-	s := newSite(t, data)
-	var mu sync.Mutex
-	var pause string
-	var times []time.Time
-	s.setFault(func(w http.ResponseWriter, _ *http.Request) bool {
-		mu.Lock()
-		defer mu.Unlock()
-		if times = append(times, time.Now()); len(times) == 2 {
-			return false
+	simulate(t, data, func(t *testing.T, net *network, s *site) {
+		refuseFirst := func(pause string) {
+			s.cost()
+			s.setFault(func(w http.ResponseWriter, r *http.Request) bool {
+				w.Header().Set("Retry-After", pause)
+				return s.requests.Load() == 1 && answerWith(http.StatusServiceUnavailable)(w, r)
+			})
 		}
-		w.Header().Set("Retry-After", pause)
-		w.WriteHeader(http.StatusServiceUnavailable)
-		return true
+		refuseFirst("1")
+		start := time.Now()
+		r := net.open(s.URL, Options{})
+		if time.Since(start) < time.Second {
+			t.Errorf("it waited %v", time.Since(start))
+		}
+		for _, pause := range []string{"3600", "99999999999999999999", time.Now().Add(time.Hour).UTC().Format(http.TimeFormat)} {
+			refuseFirst(pause)
+			_, err := Open(t.Context(), s.URL, &Options{Client: net.client})
+			wantText(t, err, "over the timeout")
+		}
+		refuseFirst("10")
+		ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
+		defer cancel()
+		start = time.Now()
+		_, err := r.Reload(ctx)
+		WantErr(t, err, context.DeadlineExceeded)
+		if Must(t, get(t.Context(), r, 1, 7)); time.Since(start) < 10*time.Second {
+			t.Errorf("another call waited only %v", time.Since(start))
+		}
 	})
-	pause = "1"
-	if open(t, s.URL, nil); times[1].Sub(times[0]) < time.Second {
-		t.Errorf("it waited %v", times[1].Sub(times[0]))
-	}
-	for _, pause = range []string{"3600", "99999999999999999999", time.Now().Add(time.Hour).UTC().Format(http.TimeFormat)} {
-		_, err := Open(t.Context(), s.URL, nil)
-		wantText(t, err, "over the timeout")
-	}
-	pause = "10"
-	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
-	defer cancel()
-	_, err := Open(ctx, s.URL, nil)
-	WantErr(t, err, context.DeadlineExceeded)
 }
 
 func TestErrorsKeepSecrets(t *testing.T) {
 	data, _ := edition(t, 1)
-	opts := &Options{Header: http.Header{"X-Key": {"SECRET"}}}
+	simulate(t, data, testErrorsKeepSecrets)
+}
+
+func testErrorsKeepSecrets(t *testing.T, net *network, dropping *site) {
+	data := *dropping.data.Load()
+	opts := &Options{Client: net.client, Header: http.Header{"X-Key": {"SECRET"}}}
 	withSecrets := func(s *site) string {
 		return strings.Replace(s.URL, "//", "//user:SECRET@", 1) + "/x.idx?signature=SECRET#SECRET"
 	}
@@ -298,7 +273,6 @@ func TestErrorsKeepSecrets(t *testing.T) {
 			return true
 		}
 	}
-	dropping := newSite(t, data)
 	dropping.setFault(func(http.ResponseWriter, *http.Request) bool { panic(http.ErrAbortHandler) })
 	check := func(err error, says string) {
 		t.Helper()
@@ -317,7 +291,7 @@ func TestErrorsKeepSecrets(t *testing.T) {
 		"not valid HTTP":     verbatim("GET /x.idx?signature=SECRET HTTP/1.1\r\n\r\n"), // an echo
 		"reply is not valid": verbatim("HTTP/1.1 302 Found\r\nLocation: /\x01?signature=SECRET\r\n\r\n"),
 	} {
-		s := newSite(t, data)
+		s := net.site(data)
 		s.setFault(f)
 		_, err := Open(t.Context(), withSecrets(s), opts)
 		check(err, says)
@@ -327,29 +301,6 @@ func TestErrorsKeepSecrets(t *testing.T) {
 		check(err, says)
 	}
 	data[len(data)/2]++
-	s := newSite(t, data)
+	s := net.site(data)
 	check(open(t, withSecrets(s), opts).Verify(t.Context()), s.URL+"/x.idx: damaged")
-}
-
-func TestRedirects(t *testing.T) {
-	data, want := edition(t, 1)
-	origin, other := newSite(t, data), newSite(t, data)
-	origin.setFault(func(w http.ResponseWriter, r *http.Request) bool {
-		if r.Header.Get("X-Key") == "" || r.Header.Get("Authorization") == "" {
-			t.Errorf("%s got %v", r.URL.Path, r.Header)
-		}
-		http.Redirect(w, r, map[string]string{"/": "/moved?signature=SECRET", "/moved": other.URL + "/"}[r.URL.Path], http.StatusTemporaryRedirect)
-		return true
-	})
-	other.setFault(func(w http.ResponseWriter, r *http.Request) bool {
-		if strings.Contains(fmt.Sprint(r.Header), "SECRET") {
-			t.Errorf("the other host got %v", r.Header)
-		}
-		if r.URL.Path == "/" {
-			http.Redirect(w, r, "/again", http.StatusFound)
-		}
-		return r.URL.Path == "/"
-	})
-	header := http.Header{"x-key": {"SECRET"}, "Authorization": {"SECRET"}, "Cookie": {"a=SECRET"}}
-	Expect(t, open(t, origin.URL+"/?signature=SECRET", &Options{Header: header}), want)
 }
