@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -59,9 +60,11 @@ func expectSameRights(t *testing.T, path string, work func() error) {
 	want := rightsOn(path)
 	before, err := os.Stat(path)
 	must(t, err)
-	restore := intercept.Set(func(_ intercept.Call, do func() error) error {
+	var sawDraft atomic.Bool
+	restore := system.Set(func(_ intercept.Call, do func() error) error {
 		drafts, _ := filepath.Glob(filepath.Dir(path) + "/.*")
 		for _, draft := range drafts {
+			sawDraft.Store(true)
 			var st unix.Stat_t
 			_ = unix.Stat(draft, &st) // if it has gone, nobody has rights
 			for i, may := range rightsOn(draft) {
@@ -74,7 +77,9 @@ func expectSameRights(t *testing.T, path string, work func() error) {
 	})
 	err = work()
 	restore()
-	must(t, err)
+	if must(t, err); !sawDraft.Load() {
+		t.Error("the hook saw no draft")
+	}
 	if after, err := os.Stat(path); err != nil || os.SameFile(before, after) {
 		t.Fatalf("the file was not replaced: %v", err)
 	}
@@ -96,8 +101,11 @@ func TestReplacingKeepsAccess(t *testing.T) {
 		"compact": func(path string) error { return compact(t, path) },
 		"build":   func(path string) error { return build(t, path, 3) },
 		"backup":  func(path string) error { return source.Backup(t.Context(), path) },
-		"freeze":  func(path string) error { return source.Freeze(t.Context(), path, nil) },
-		"salvage": func(path string) error { _, err := index.Salvage(t.Context(), sourcePath, path); return err },
+		"freeze":  func(path string) error { return source.Freeze(t.Context(), path, watched(index.BuildOptions{})) },
+		"salvage": func(path string) error {
+			_, err := index.Salvage(intercept.NewContext(t.Context(), system), sourcePath, path)
+			return err
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			for _, acl := range []string{"u::rw,u:4001:r,g::-,o::-", "u::rw,g::r,o::-"} {
@@ -142,6 +150,7 @@ func TestReplacingAFileThatCannotBeRead(t *testing.T) {
 }
 
 func TestWithoutACLsNobodyGains(t *testing.T) {
+	needRoot(t)
 	if !withOwnMounts(t) {
 		return
 	}

@@ -15,6 +15,15 @@ import (
 	"github.com/hashidx/hashidx/internal/intercept"
 )
 
+// system is handed to each table and builder that a test may want to hook into. The tests
+// run one at a time.
+var system = new(intercept.System)
+
+// watched returns options that carry system.
+func watched[T any, P intercept.Carries[T]](opts T) *T {
+	return new(intercept.With[T, P](opts, system))
+}
+
 func must(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
@@ -50,7 +59,7 @@ func putRange(table *index.Table, from, to int) error {
 
 // change opens a table for one piece of work.
 func change(path string, work func(*index.Table) error) error {
-	table, err := index.OpenOrCreate(path, nil)
+	table, err := index.OpenOrCreate(path, watched(index.Options{}))
 	if err != nil {
 		return err
 	}
@@ -63,7 +72,15 @@ func fill(path string, from, to int) error {
 
 func create(t *testing.T, path string, capacity int) *index.Table {
 	t.Helper()
-	table, err := index.Create(path, &index.Options{Capacity: capacity})
+	table, err := index.Create(path, watched(index.Options{Capacity: capacity}))
+	must(t, err)
+	t.Cleanup(func() { must(t, table.Close()) })
+	return table
+}
+
+func openTable(t *testing.T, path string) *index.Table {
+	t.Helper()
+	table, err := index.OpenTable(path, watched(index.Options{}))
 	must(t, err)
 	t.Cleanup(func() { must(t, table.Close()) })
 	return table
@@ -71,7 +88,7 @@ func create(t *testing.T, path string, capacity int) *index.Table {
 
 // build makes a static index of the first keys.
 func build(t *testing.T, path string, keys int) error {
-	b, err := index.NewBuilder(path, nil)
+	b, err := index.NewBuilder(path, watched(index.BuildOptions{}))
 	if err != nil {
 		return err
 	}
@@ -83,7 +100,7 @@ func build(t *testing.T, path string, keys int) error {
 
 func open(t *testing.T, path string) index.Reader {
 	t.Helper()
-	r, err := index.Open(path, nil)
+	r, err := index.Open(path, watched(index.Options{}))
 	must(t, err)
 	t.Cleanup(func() { must(t, r.Close()) })
 	return r
@@ -118,6 +135,6 @@ func expectOnly(t *testing.T, path string) {
 
 // abandon lets go of a table and leaves it unclean.
 func abandon(t *testing.T, table *index.Table) {
-	defer intercept.Set(func(intercept.Call, func() error) error { return os.ErrProcessDone })()
+	defer system.Set(func(intercept.Call, func() error) error { return os.ErrProcessDone })()
 	wantErr(t, table.Close(), os.ErrProcessDone, "")
 }

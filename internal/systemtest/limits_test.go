@@ -10,6 +10,7 @@ import (
 	"runtime"
 	"runtime/debug"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -84,21 +85,22 @@ func TestClosedTablesGiveAddressesBack(t *testing.T) {
 	path := largeTable(t)
 	before := addressesInUse(t)
 	limitAddresses(t, 12*tableSize)
-	var kept []*index.Table
-	for range 20 {
-		table, err := index.OpenTable(path, nil)
-		must(t, err)
-		must(t, table.Close())
-		if kept = append(kept, table); addressesInUse(t)-before > 5*tableSize {
-			t.Fatalf("%d closed tables take %d MiB", len(kept), (addressesInUse(t)-before)/mebibyte)
+	synctest.Test(t, func(t *testing.T) {
+		var kept []*index.Table
+		for range 20 {
+			table, err := index.OpenTable(path, watched(index.Options{}))
+			must(t, err)
+			must(t, table.Close())
+			if kept = append(kept, table); addressesInUse(t)-before > 5*tableSize {
+				t.Fatalf("%d closed tables take %d MiB", len(kept), (addressesInUse(t)-before)/mebibyte)
+			}
 		}
-	}
-	for deadline := time.Now().Add(time.Minute); addressesInUse(t)-before > tableSize; time.Sleep(time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatal("the last table's addresses did not come back")
+		time.Sleep(time.Minute) // of the test's own clock
+		if addressesInUse(t)-before > tableSize {
+			t.Error("the last table's addresses did not come back")
 		}
-	}
-	wantErr(t, kept[0].Sync(), index.ErrClosed, "")
+		wantErr(t, kept[0].Sync(), index.ErrClosed, "")
+	})
 }
 
 // stallCleanups holds up every goroutine that runs the runtime's cleanups, as a busy machine may.
@@ -136,10 +138,10 @@ func TestSymlinkWithNoDescriptorToSpare(t *testing.T) {
 	must(t, errors.Join(err, unix.Close(next)))
 	must(t, unix.Setrlimit(unix.RLIMIT_NOFILE, &unix.Rlimit{Cur: uint64(next) + 1, Max: old.Max}))
 	// The shortage passes just before the file itself is opened.
-	defer intercept.Set(func(_ intercept.Call, do func() error) error {
+	defer system.Set(func(_ intercept.Call, do func() error) error {
 		return errors.Join(unix.Setrlimit(unix.RLIMIT_NOFILE, &old), do())
 	})()
-	f, err := file.Open(dir + "/link")
+	f, err := watched(file.At(dir + "/link")).Open()
 	must(t, unix.Setrlimit(unix.RLIMIT_NOFILE, &old))
 	if errors.Is(err, unix.EMFILE) {
 		return

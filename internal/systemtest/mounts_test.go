@@ -6,9 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"os/exec"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -26,7 +28,7 @@ func TestFullDisk(t *testing.T) {
 	for _, opts := range []*index.Options{{Capacity: 5000}, {Capacity: 700, AutoGrow: true}} { // the log fills it, or growth does
 		ballast, path := dir+"/ballast", dir+"/table"
 		must(t, os.WriteFile(ballast, make([]byte, 1<<20), 0o600))
-		table, err := index.Create(path, opts)
+		table, err := index.Create(path, watched(*opts))
 		must(t, err)
 		keys := 0
 		for ; err == nil; keys++ {
@@ -39,12 +41,49 @@ func TestFullDisk(t *testing.T) {
 		expect(t, table, keys)
 
 		abandon(t, table) // recovery needs no room
-		table, err = index.OpenTable(path, nil)
+		table, err = index.OpenTable(path, watched(index.Options{}))
 		must(t, err)
 		must(t, errors.Join(os.Remove(ballast), putRange(table, keys, keys+1), table.Close()))
 		expectFile(t, path, keys+1)
 		expectOnly(t, path)
 		must(t, os.Remove(path))
+	}
+}
+
+// imageOf mounts a new file system of 16 MiB.
+func imageOf(t *testing.T, mkfs string, args ...string) string {
+	image := t.TempDir() + "/image"
+	setUp(t, mkfs, append(args, "-q", "-b", "4096", image, "16M")...)
+	return mount(t, "-o", "loop", image)
+}
+
+func TestARefusedReservationTakesNoSpace(t *testing.T) {
+	if !withOwnMounts(t) {
+		return
+	}
+	disks := maps.Clone(smallDisks)
+	// Without extents there is no fallocate, so Reserve writes zeros.
+	disks["zeros"] = func(t *testing.T) string { return imageOf(t, "mkfs.ext4", "-O", "^extent,^64bit") }
+	for name, newDisk := range disks {
+		t.Run(name, func(t *testing.T) {
+			path := newDisk(t) + "/f"
+			must(t, os.WriteFile(path, value(0), 0o600))
+			f, err := file.OpenWritable(path)
+			must(t, err)
+			defer func() { must(t, f.Close()) }()
+			for _, size := range []int64{900, 32 * mebibyte} { // the range is past the end, and then a hole
+				var before, after unix.Stat_t
+				must(t, errors.Join(f.Truncate(size), f.Sync(), unix.Stat(path, &before)))
+				for range 3 {
+					wantErr(t, f.Reserve(4096, 32*mebibyte), unix.ENOSPC, "reserve")
+				}
+				// ext4 may keep one block of its own map of the file, however often we fail.
+				if must(t, unix.Stat(path, &after)); after.Size != size || after.Blocks > before.Blocks+4096/512 {
+					t.Errorf("%d bytes in %d blocks became %d in %d", size, before.Blocks, after.Size, after.Blocks)
+				}
+			}
+			must(t, f.Reserve(4096, 4*mebibyte))
+		})
 	}
 }
 
@@ -60,7 +99,7 @@ func TestTableMountedOnItsOwn(t *testing.T) {
 	unmountLater(t, path)
 	wantErr(t, errors.Join(late.Publish(), late.Close()), unix.EBUSY, "mount its directory")
 
-	defer intercept.Set(func(c intercept.Call, do func() error) error {
+	defer system.Set(func(c intercept.Call, do func() error) error {
 		if c.Op == intercept.Rename {
 			t.Error("a copy was written in vain")
 		}
@@ -100,16 +139,14 @@ func TestNoHardLinks(t *testing.T) {
 	rival, err := os.Open(dir)
 	must(t, err)
 	must(t, unix.Flock(int(rival.Fd()), unix.LOCK_EX))
-	renamed := make(chan error, 1)
-	defer intercept.Set(func(c intercept.Call, do func() error) error {
-		if c.Op == intercept.Rename {
-			time.AfterFunc(100*time.Millisecond, func() { renamed <- errors.Join(os.Rename(dir+"/t.idx", path), rival.Close()) })
-		}
-		return do()
-	})()
-	_, err = index.Create(path, nil)
-	wantErr(t, err, fs.ErrExist, "")
-	must(t, <-renamed)
+	synctest.Test(t, func(t *testing.T) {
+		// The test's own clock moves only once Create is waiting for the lock.
+		renamed := make(chan error, 1)
+		time.AfterFunc(100*time.Millisecond, func() { renamed <- errors.Join(os.Rename(dir+"/t.idx", path), rival.Close()) })
+		_, err = index.Create(path, watched(index.Options{}))
+		wantErr(t, err, fs.ErrExist, "")
+		must(t, <-renamed)
+	})
 	expectFile(t, path, 300)
 }
 

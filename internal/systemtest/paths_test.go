@@ -186,7 +186,7 @@ func TestDirectoryThatCannotBeListed(t *testing.T) {
 
 func TestDanglingLinkDuringBuild(t *testing.T) {
 	path, renames := t.TempDir()+"/s.idx", 0
-	defer intercept.Set(func(c intercept.Call, do func() error) error {
+	defer system.Set(func(c intercept.Call, do func() error) error {
 		switch c.Op {
 		case intercept.Sync:
 			_ = os.Symlink("missing", path) // the first makes it

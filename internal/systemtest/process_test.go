@@ -10,10 +10,12 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"regexp"
 	"runtime"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -21,11 +23,12 @@ import (
 const (
 	roleVariable  = "HASHIDX_TEST_ROLE"
 	aloneVariable = "HASHIDX_TEST_ALONE"
+	userVariable  = "HASHIDX_TEST_USER_NAMESPACE"
 )
 
 // A role prepares something, says so, and stays until it is killed.
 var roles = map[string]func(args []string) error{
-	"fail a sync": runFailedSync, "read lock": runReadLock, "own table": runOwnTable,
+	"fail a sync": runFailedSync, "read lock": runReadLock, "own table": runOwnTable, "idle reader": runIdleReader,
 }
 
 func TestMain(m *testing.M) {
@@ -54,18 +57,34 @@ func alone(t *testing.T, unshare uintptr) bool {
 	if os.Getenv(aloneVariable) != "" {
 		return true
 	}
-	cmd := self(t, aloneVariable+"=1", "-test.v", "-test.timeout=2m", "-test.run=^"+strings.ReplaceAll(t.Name(), "/", "$/^")+"$")
+	cmd := self(t, aloneVariable+"=1", "-test.v", "-test.timeout="+(2*time.Minute+2**soakFor).String(), "-soak="+soakFor.String(),
+		"-test.run=^"+strings.ReplaceAll(t.Name(), "/", "$/^")+"$")
 	cmd.SysProcAttr = &syscall.SysProcAttr{Unshareflags: unshare}
+	if unshare != 0 && os.Geteuid() != 0 { // in a user namespace, anyone may mount a tmpfs
+		cmd.Env = append(cmd.Env, userVariable+"=1")
+		cmd.SysProcAttr = &syscall.SysProcAttr{
+			Cloneflags:  unshare | unix.CLONE_NEWUSER,
+			UidMappings: []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}},
+			GidMappings: []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}},
+		}
+	}
 	out, err := cmd.CombinedOutput()
 	switch {
-	case errors.Is(err, os.ErrPermission):
+	case unshare != 0 && cmd.ProcessState == nil:
 		t.Skipf("cannot make a mount namespace: %v", err)
 	case err == nil && bytes.Contains(out, []byte("--- SKIP")):
-		t.Skipf("%s", out)
+		t.Skip(loggedLines(out))
 	case err != nil || !bytes.Contains(out, []byte("--- PASS: "+t.Name())):
 		t.Fatalf("%v\n%s", err, out)
+	case *soakFor > 0:
+		t.Log(loggedLines(out))
 	}
 	return false
+}
+
+// loggedLines picks the logged lines out of a test's verbose output.
+func loggedLines(out []byte) string {
+	return strings.Join(regexp.MustCompile(`\w+_test\.go:\d+: .*`).FindAllString(string(out), -1), "\n")
 }
 
 // withOwnMounts is alone, in a mount namespace that ends with the process.
@@ -99,7 +118,10 @@ func startRole(t *testing.T, role string, args ...string) *process {
 
 func (p *process) expect(want string) {
 	p.t.Helper()
-	if line, err := p.out.ReadString('\n'); !strings.Contains(line, want) {
+	line, err := p.out.ReadString('\n')
+	if strings.Contains(line, errNoFault.Error()) {
+		p.t.Skip(line)
+	} else if !strings.Contains(line, want) {
 		p.t.Fatalf("the other process says %q, %v; want %q", line, err, want)
 	}
 }
@@ -137,9 +159,13 @@ func (u user) does(fn func() error) error {
 	})
 }
 
+// needRoot skips the test unless it can act as other users. The root of a container may not.
 func needRoot(t *testing.T) {
-	if os.Geteuid() != 0 {
+	if os.Geteuid() != 0 || os.Getenv(userVariable) != "" {
 		t.Skip("needs root, to act as other users")
+	}
+	if err := named.does(func() error { return nil }); err != nil {
+		t.Skipf("cannot act as other users: %v", err)
 	}
 }
 

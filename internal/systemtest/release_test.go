@@ -3,6 +3,7 @@
 package systemtest
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"os"
@@ -16,22 +17,41 @@ import (
 	"github.com/hashidx/hashidx/index"
 )
 
-const firstRelease = "a5a26dc"
-
-// buildPeer builds testdata/peer.go with the library of the first release.
-func buildPeer(t *testing.T) string {
-	if testing.Short() {
-		t.Skip("builds the first release")
-	}
+// buildPeer builds testdata/peer.go with the library of a release.
+func buildPeer(t *testing.T, release string) string {
 	dir := t.TempDir()
-	setUp(t, "git", "-C", "../..", "archive", "-o", dir+"/release.tar", firstRelease, "go.mod", "go.sum", "file", "hash", "index", "internal")
+	setUp(t, "git", "-C", "../..", "archive", "-o", dir+"/release.tar", release, "go.mod", "go.sum", "file", "hash", "index", "internal")
 	setUp(t, "tar", "-C", dir, "-xf", dir+"/release.tar")
 	setUp(t, "cp", "testdata/peer.go", dir)
 	setUp(t, "go", "-C", dir, "list", "-deps", "./index") // fetches what it needs
-	if out, err := exec.Command("go", "-C", dir, "build", "-o", "peer", "peer.go").CombinedOutput(); err != nil {
+	goBuild(t, "-C", dir, "-o", "peer", "peer.go")
+	return dir + "/peer"
+}
+
+func goBuild(t *testing.T, args ...string) {
+	if out, err := exec.Command("go", append([]string{"build"}, args...)...).CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, out)
 	}
-	return dir + "/peer"
+}
+
+// Each release shares a table with today's code, and each of the two is the writer in turn.
+func TestSharingATableWithEachRelease(t *testing.T) {
+	if testing.Short() {
+		t.Skip("builds each release")
+	}
+	releases, err := os.ReadDir("../../testdata/golden/releases")
+	must(t, err)
+	today := t.TempDir() + "/peer"
+	setUp(t, "go", "version")
+	goBuild(t, "-o", today, "testdata/peer.go")
+	for _, release := range releases {
+		t.Run(release.Name(), func(t *testing.T) {
+			peer := buildPeer(t, release.Name())
+			t.Run("side by side", func(t *testing.T) { shareWith(t, peer) })
+			t.Run("taking turns", func(t *testing.T) { takeTurns(t, peer, today) })
+			t.Run("first deadline", func(t *testing.T) { meetADeadline(t, peer) })
+		})
+	}
 }
 
 func (p *process) ask(request, want string) {
@@ -41,8 +61,8 @@ func (p *process) ask(request, want string) {
 	p.expect(want)
 }
 
-func TestBesideTheFirstRelease(t *testing.T) {
-	program, path := buildPeer(t), t.TempDir()+"/t.idx"
+func shareWith(t *testing.T, program string) {
+	path := t.TempDir() + "/t.idx"
 	peer := start(t, exec.Command(program, path))
 
 	table := create(t, path, 0)
@@ -57,12 +77,12 @@ func TestBesideTheFirstRelease(t *testing.T) {
 	peer.ask("verify", "300 <nil>")
 
 	// The release takes over a table that today's writer left unclean.
-	table, err := index.OpenTable(path, nil)
+	table, err := index.OpenTable(path, watched(index.Options{}))
 	must(t, err)
 	must(t, putRange(table, 300, 301))
 	abandon(t, table)
 	peer.ask("write", "301 <nil>")
-	_, err = index.OpenTable(path, nil)
+	_, err = index.OpenTable(path, watched(index.Options{}))
 	wantErr(t, err, index.ErrLocked, "another writer")
 	wantErr(t, build(t, path, 1), index.ErrLocked, "")
 	r := open(t, path)
@@ -81,13 +101,57 @@ func TestBesideTheFirstRelease(t *testing.T) {
 	expect(t, r, 901)
 }
 
-// The release and today's code take turns as the writer, which grows and compacts the
-// table until it is killed. A reader of each kind follows throughout.
-func TestTakingTurnsWithTheFirstRelease(t *testing.T) {
-	release, today, path := buildPeer(t), t.TempDir()+"/peer", t.TempDir()+"/t.idx"
-	if out, err := exec.Command("go", "build", "-o", today, "testdata/peer.go").CombinedOutput(); err != nil {
-		t.Fatalf("%v: %s", err, out)
+// meetADeadline has readers of a release open a table in each of its states, and stay while it
+// gets its first deadline. That hides a key, whose old value would be a wrong answer.
+func meetADeadline(t *testing.T, program string) {
+	const refusal = "unsupported format version"
+	for _, state := range []string{"clean", "live", "unclean", "replaced"} {
+		t.Run(state, func(t *testing.T) {
+			path := t.TempDir() + "/t.idx"
+			table := create(t, path, 0)
+			// None of this needs the later version.
+			must(t, errors.Join(putRange(table, 0, 20), table.Clear(t.Context()), putRange(table, 0, 11), table.PutUntil(key(0), value(0), time.Time{})))
+			_, err := table.DeleteFunc(t.Context(), func(k, _ []byte) bool { return bytes.Equal(k, key(10)) })
+			switch must(t, err); state {
+			case "clean":
+				must(t, table.Close())
+			case "unclean":
+				abandon(t, table)
+			}
+			readers := map[string]*process{}
+			for _, request := range []string{"check 1", "scan", "verify"} {
+				readers[request] = start(t, exec.Command(program, path))
+				readers[request].ask("read", "10 <nil>")
+				readers[request].ask(request, "10 <nil>")
+			}
+
+			if state == "clean" || state == "unclean" {
+				table = openTable(t, path)
+			}
+			must(t, table.PutUntil(key(0), value(1), time.Unix(1, 0)))
+			if state == "replaced" {
+				must(t, table.Compact(t.Context()))
+			}
+			late := start(t, exec.Command(program, path))
+			for range 2 { // with the writer, and without
+				for request, reader := range readers {
+					reader.ask(request, refusal)
+				}
+				late.ask("read", refusal)
+				must(t, table.Close())
+			}
+			late.ask("write", refusal)
+			must(t, errors.Join(fill(path, 0, 1), change(path, func(table *index.Table) error { return table.Compact(t.Context()) })))
+			expectFile(t, path, 10)
+		})
 	}
+}
+
+// takeTurns lets a release and today's code take turns as the writer, which grows and compacts
+// the table until it is killed. A reader of each version follows throughout.
+func takeTurns(t *testing.T, release, today string) {
+	path := t.TempDir() + "/t.idx"
+	awaitChange := watch(t, filepath.Dir(path))
 	must(t, fill(path, 0, 1))
 	oldReader, newReader := start(t, exec.Command(release, path)), open(t, path)
 	oldReader.ask("read", "1 <nil>")
@@ -100,9 +164,9 @@ func TestTakingTurnsWithTheFirstRelease(t *testing.T) {
 		// Every other kill waits for a third rewrite to be under way.
 		last, err := os.Stat(path)
 		must(t, err)
-		for rewrites, deadline := 0, time.Now().Add(time.Minute); rewrites < 2 || round%2 == 0 && !rewriting(t, path); {
-			if time.Now().After(deadline) {
-				t.Fatalf("only %d rewrites in round %d", rewrites, round)
+		for rewrites := 0; rewrites < 2 || round%2 == 0 && !rewriting(t, path); {
+			if err := awaitChange(); err != nil {
+				t.Fatalf("only %d rewrites in round %d: %v", rewrites, round, err)
 			}
 			now, err := os.Stat(path)
 			if must(t, err); !os.SameFile(last, now) {
@@ -110,7 +174,6 @@ func TestTakingTurnsWithTheFirstRelease(t *testing.T) {
 				oldReader.ask(fmt.Sprint("check ", newReader.Len()), "<nil>")
 				oldReader.ask("verify", "<nil>")
 			}
-			time.Sleep(200 * time.Microsecond)
 		}
 		seen := newReader.Len()
 		writer.kill()
@@ -137,6 +200,24 @@ func TestTakingTurnsWithTheFirstRelease(t *testing.T) {
 			}
 			return errors.Join(err, table.Resize(t.Context(), 512))
 		}))
+	}
+}
+
+// watch returns a function that waits until a file has been created or renamed in dir.
+func watch(t *testing.T, dir string) (await func() error) {
+	fd, err := unix.InotifyInit1(unix.IN_NONBLOCK | unix.IN_CLOEXEC)
+	if err != nil {
+		t.Skipf("cannot watch a directory: %v", err)
+	}
+	events := os.NewFile(uintptr(fd), dir)
+	t.Cleanup(func() { must(t, events.Close()) })
+	if _, err := unix.InotifyAddWatch(fd, dir, unix.IN_CREATE|unix.IN_MOVED_TO); err != nil {
+		t.Skipf("cannot watch a directory: %v", err)
+	}
+	return func() error {
+		must(t, events.SetReadDeadline(time.Now().Add(time.Minute)))
+		_, err := events.Read(make([]byte, 4096))
+		return err
 	}
 }
 

@@ -27,6 +27,9 @@ func main() {
 			table, err = index.OpenTable(os.Args[1], &index.Options{ReadOnly: request == "read"})
 		case "verify":
 			err = table.Verify(context.Background())
+		case "scan":
+			for _, err = range table.All() {
+			}
 		case "fill":
 			for i := table.Len(); i < keys && err == nil; i++ {
 				err = table.Put(key(i), value(i))
