@@ -1,11 +1,14 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"iter"
 	"os"
 	"path/filepath"
+	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -32,12 +35,14 @@ INPUT is standard input when absent or "-". It may be an index, even FILE itself
 	}
 	opts := &index.BuildOptions{Kind: index.KindStatic, OnDuplicate: index.DuplicateFail}
 	addChoice(cmd, &opts.Kind, "mode", "kind of index", index.KindStatic, index.KindTable)
-	addChoice(cmd, &opts.OnDuplicate, "on-duplicate", "for a repeated key, fail or keep a value",
-		index.DuplicateFail, index.DuplicateFirst, index.DuplicateLast)
+	addChoice(cmd, &opts.OnDuplicate, "on-duplicate", "for a repeated key, fail, keep one value or join them all",
+		index.DuplicateFail, index.DuplicateFirst, index.DuplicateLast, index.DuplicateJoin)
+	cmd.Flags().StringVar(&opts.Separator, "value-separator", "", "`TEXT` between joined values (default a newline)")
 	addStaticFlags(cmd, opts)
 	addCapacityFlags(cmd, &opts.Capacity, &opts.AutoGrow)
 	least := new(minKeys)
 	cmd.Flags().Var(least, "min-keys", "refuse a build of fewer keys than N, or than P% of those in FILE")
+	part := addShardFlag(cmd)
 	force := addForceFlag(cmd)
 	in := addInputFlags(cmd)
 
@@ -53,9 +58,14 @@ INPUT is standard input when absent or "-". It may be an index, even FILE itself
 		if opts.Kind != index.KindTable && (opts.Capacity != 0 || opts.AutoGrow) {
 			return errors.New("--capacity and --grow need --mode table")
 		}
-		if err := least.measure(path); err != nil {
+		if in.Keep, err = part.filter(opts.Kind); err != nil {
 			return err
 		}
+		if err := cmp.Or(checkSeparator(cmd, opts), least.measure(path)); err != nil {
+			return err
+		}
+		in.OnDuplicate, in.ValueSeparator = opts.OnDuplicate, opts.Separator
+		in.ExpiredBy = time.Now()
 		r, err := in.open(cmd, inputs)
 		if err != nil {
 			return err
@@ -64,6 +74,21 @@ INPUT is standard input when absent or "-". It may be an index, even FILE itself
 		return errors.Join(b.run(), r.Close())
 	})
 	return cmd
+}
+
+// checkSeparator also spells out the separator.
+func checkSeparator(cmd *cobra.Command, opts *index.BuildOptions) error {
+	switch {
+	case !cmd.Flags().Changed("value-separator"):
+	case opts.OnDuplicate != index.DuplicateJoin:
+		return errors.New("--value-separator needs --on-duplicate join")
+	case opts.Separator == "":
+		return errors.New("--value-separator is empty, so the joined values could not be told apart")
+	case opts.Separator == `\n`:
+		opts.Separator = "\n"
+	}
+	opts.Separator = input.SpellTab(opts.Separator)
+	return nil
 }
 
 func kindOf(path string) (kind index.Kind, err error) {
@@ -92,26 +117,35 @@ func (b *build) run() error {
 	if b.least.binds() && b.opts.OnDuplicate != index.DuplicateFail {
 		fill = b.addDistinct
 	}
-	err := b.write(b.path, b.opts, fill)
+	err := writeIndex(b.cmd, b.path, b.opts, fill)
 	if dup, ok := errors.AsType[*index.DuplicateKeyError](err); ok {
-		return explainDuplicate(dup, b.in)
+		return explainDuplicate(dup, b.in, duplicateAdvice(dup, b.in))
 	} else if err != nil {
 		return err
 	}
 	noteInputs(b.cmd, b.in)
-	return errors.Join(noteStored(b.cmd, b.path, b.rows), b.least.warnOfLoss(b.path))
+	var deadlines int64
+	for _, s := range b.in.Summaries() {
+		deadlines += s.Deadlines
+	}
+	warnOfDeadlines(deadlines, "nothing in "+b.path+" expires, but 'idxtool load' keeps deadlines")
+	return errors.Join(noteBuilt(b.cmd, b.path, b.rows, b.opts.OnDuplicate), b.least.warnOfLoss(b.path))
 }
 
-// write publishes an index at path, unless fill fails.
-func (b *build) write(path string, opts *index.BuildOptions, fill func(*index.Builder) error) error {
+// writeIndex publishes an index at path, unless fill fails.
+func writeIndex(cmd *cobra.Command, path string, opts *index.BuildOptions, fill func(*index.Builder) error) error {
 	builder, err := index.NewBuilder(path, opts)
 	if err != nil {
 		return err
 	}
 	if err = fill(builder); err == nil {
-		err = withProgress(b.cmd, "building", nil, func() error { return builder.Finish(b.cmd.Context()) })
+		err = finish(cmd, builder)
 	}
 	return errors.Join(err, builder.Abort())
+}
+
+func finish(cmd *cobra.Command, builder *index.Builder) error {
+	return withProgress(cmd, "building", nil, func() error { return builder.Finish(cmd.Context()) })
 }
 
 func (b *build) addInputs(builder *index.Builder) error {
@@ -127,26 +161,33 @@ func (b *build) addInputs(builder *index.Builder) error {
 
 // addDistinct counts the keys in a draft first. A builder drops duplicates only
 // as it publishes, which is too late for --min-keys.
-func (b *build) addDistinct(builder *index.Builder) (err error) {
-	dir, _ := filepath.Split(b.path)
+func (b *build) addDistinct(builder *index.Builder) error {
+	return withDraft(b.path, func(draft string) error {
+		opts := &index.BuildOptions{OnDuplicate: b.opts.OnDuplicate, Separator: b.opts.Separator, Memory: b.opts.Memory}
+		if err := writeIndex(b.cmd, draft, opts, b.addInputs); err != nil {
+			return err
+		}
+		return withIndex(draft, func(r index.Reader) error {
+			if err := b.least.check(b.path, int64(r.Len())); err != nil {
+				return err
+			}
+			_, err := addAll(builder, r.All())
+			return err
+		})
+	})
+}
+
+// withDraft gives use the name of an empty file beside path, and then removes it.
+func withDraft(path string, use func(draft string) error) error {
+	dir, _ := filepath.Split(path)
 	draft, err := os.CreateTemp(dir+".", ".idxtool-draft-")
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, os.Remove(draft.Name())) }()
-	if err := draft.Close(); err != nil {
-		return err
+	if err = draft.Close(); err == nil {
+		err = use(draft.Name())
 	}
-	if err := b.write(draft.Name(), &index.BuildOptions{OnDuplicate: b.opts.OnDuplicate, Memory: b.opts.Memory}, b.addInputs); err != nil {
-		return err
-	}
-	return withIndex(draft.Name(), func(r index.Reader) error {
-		if err := b.least.check(b.path, int64(r.Len())); err != nil {
-			return err
-		}
-		_, err := addAll(builder, r.All())
-		return err
-	})
+	return errors.Join(err, os.Remove(draft.Name()))
 }
 
 func addAll(builder *index.Builder, entries iter.Seq2[index.Entry, error]) (n int64, err error) {
@@ -162,16 +203,23 @@ func addAll(builder *index.Builder, entries iter.Seq2[index.Entry, error]) (n in
 	return n, nil
 }
 
-func explainDuplicate(dup *index.DuplicateKeyError, r *input.Reader) error {
-	const advice = "choose with --on-duplicate first|last"
+func duplicateAdvice(dup *index.DuplicateKeyError, r *input.Reader) string {
+	hints := r.DuplicateHints(dup.Key, dup.Second)
+	if len(hints) > 0 && !strings.HasPrefix(hints[0].Flags, "--on-duplicate") {
+		return hints.String() // the keys are not those that were meant
+	}
+	return "; choose with --on-duplicate first|last|join" + hints.String()
+}
+
+func explainDuplicate(dup *index.DuplicateKeyError, r *input.Reader, advice string) error {
 	first, firstErr := r.Locate(dup.First)
 	second, secondErr := r.Locate(dup.Second)
 	if firstErr != nil || secondErr != nil {
-		return errors.Join(fmt.Errorf("%w; %s", dup, advice), firstErr, secondErr)
+		return errors.Join(fmt.Errorf("%w%s", dup, advice), firstErr, secondErr)
 	}
 	where := fmt.Sprintf("on line %d", first.Line)
 	if first.Name != second.Name || first.Line >= second.Line {
 		where = "at " + first.String()
 	}
-	return fmt.Errorf("%v: duplicate key %s (first %s); %s", second, output.Quote(dup.Key), where, advice)
+	return fmt.Errorf("%v: duplicate key %s (first %s)%s", second, output.Quote(dup.Key), where, advice)
 }

@@ -50,7 +50,12 @@ func interruptible(run runFunc) runFunc {
 }
 
 // noteStored closes the summary of a command that wrote a new index.
-func noteStored(cmd *cobra.Command, path string, rows int64) error {
+func noteStored(cmd *cobra.Command, path string) error {
+	return noteBuilt(cmd, path, 0, index.DuplicateFail)
+}
+
+// noteBuilt also says what became of the rows that repeated a key.
+func noteBuilt(cmd *cobra.Command, path string, rows int64, policy index.DuplicatePolicy) error {
 	if isQuiet(cmd) {
 		return nil
 	}
@@ -59,11 +64,13 @@ func noteStored(cmd *cobra.Command, path string, rows int64) error {
 		if err != nil {
 			return err
 		}
-		keys, dropped := int64(r.Len()), ""
-		if rows > keys {
-			dropped = ", " + output.Count(rows-keys, "duplicate") + " dropped"
+		keys, repeats := int64(r.Len()), ""
+		if rows > keys && policy == index.DuplicateJoin {
+			repeats = ", " + output.Count(rows-keys, "duplicate") + " joined"
+		} else if rows > keys {
+			repeats = ", " + output.Count(rows-keys, "duplicate") + " dropped"
 		}
-		notef(cmd, "%s: %s stored%s; %s", path, output.Count(keys, "key"), dropped, output.Size(info.Size()))
+		notef(cmd, "%s: %s stored%s; %s", path, output.Count(keys, "key"), repeats, output.Size(info.Size()))
 		return nil
 	})
 }

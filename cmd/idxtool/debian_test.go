@@ -50,6 +50,25 @@ func TestWordList(t *testing.T) {
 	}
 }
 
+// The first hint must read each file rightly, and the others must do what they say.
+func TestHintsForSystemFiles(t *testing.T) {
+	for _, c := range []struct{ pkg, path, hint, pair string }{
+		{"unicode-data", "/usr/share/unicode/UnicodeData.txt", "--no-header --value 2", "|0041>LATIN CAPITAL LETTER A|"},
+		{"unicode-data", "/usr/share/unicode/Scripts.txt", "--format pairs --delimiter ';' --trailing-comments", "|0041..005A>Latin|"},
+		{"netbase", "/etc/protocols", "--format pairs --trailing-comments", "|idpr-cmtp>38\tIDPR-CMTP|"},
+		{"netbase", "/etc/services", "--format pairs --trailing-comments --on-duplicate join", "|echo>7/tcp\n7/udp"},
+		{"publicsuffix", "/usr/share/publicsuffix/public_suffix_list.dat", "--comment //", "|co.uk>|"},
+	} {
+		t.Run(filepath.Base(c.path), func(t *testing.T) {
+			debianFile(t, "/usr/share/doc/"+c.pkg+"/copyright", c.pkg)
+			message, hints, stored := followHints(t, 2, c.path)
+			if len(hints) == 0 || hints[0] != c.hint || !strings.Contains(stored[0], c.pair) {
+				t.Errorf("got %s; want the hint %s, and then %q", message, c.hint, c.pair)
+			}
+		})
+	}
+}
+
 func TestVendorList(t *testing.T) {
 	const source = "/usr/share/ieee-data/oui.csv"
 	if text := debianFile(t, source, "ieee-data"); strings.Count(text, "\nMA-L,") != 32_530 {

@@ -24,6 +24,9 @@ same keys and values, and 1 if not.`,
 			var d difference
 			err := withIndex(args[0], func(before index.Reader) error {
 				return withIndex(args[1], func(after index.Reader) error {
+					if n, _ := countDeadlines(after); n > 0 { // the comparison will meet any error again
+						warn(args[1] + " has deadlines, which diff neither compares nor prints")
+					}
 					return withOutput(output.Options{}, func(w *output.Writer) error { return d.write(w, before, after) })
 				})
 			})

@@ -3,9 +3,11 @@ package main
 import (
 	"os"
 	"sync/atomic"
+	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/input"
 	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
 	"github.com/hashidx/hashidx/index"
 )
@@ -18,6 +20,7 @@ func newDumpCommand() *cobra.Command {
 
 JSON Lines and cdb text hold any bytes, and build reads them back. TSV refuses a
 tab or a line break. CSV guards cells that a spreadsheet would run as formulas.
+Only JSON Lines holds deadlines, which load reads back.
 A dump that fails ends with a line that build refuses.`,
 		Example: `  idxtool dump elements.idx > elements.jsonl
   idxtool dump elements.idx --format cdb | cdb -c elements.cdb`,
@@ -38,16 +41,16 @@ A dump that fails ends with a line that build refuses.`,
 func dump(cmd *cobra.Command, r index.Reader, w *output.Writer) error {
 	var written atomic.Int64
 	work := func() error {
-		for e, err := range r.All() {
-			if err == nil {
-				err = w.Write(e.Key, e.Value)
+		var rows int64
+		return input.EachItem(r, func(key, value []byte, deadline time.Time) error {
+			if rows++; rows%1024 == 0 { // an atomic store for each would show in the time
+				written.Store(rows)
 			}
-			if err != nil {
-				return err
+			if deadline.IsZero() {
+				return w.Write(key, value)
 			}
-			written.Add(1)
-		}
-		return nil
+			return w.WriteUntil(key, value, deadline)
+		})
 	}
 	// A bar would garble the data on a terminal, or a pager at the end of a pipe.
 	if info, err := os.Stdout.Stat(); err != nil || !info.Mode().IsRegular() {

@@ -4,12 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/lazy"
 )
 
 // A choice is a flag that takes one of a few words.
@@ -66,13 +67,13 @@ func (n number[T]) Set(text string) error {
 // A byteSize is a flag such as 512M or 1.5GiB. Every unit is a power of 1,024.
 type byteSize int64
 
-var sizeSyntax = regexp.MustCompile(`^(\d+(?:\.\d+)?) ?(?:([kmgt])i?)?b?$`)
+var sizeSyntax = lazy.Regexp(`^(\d+(?:\.\d+)?) ?(?:([kmgt])i?)?b?$`)
 
 func (s *byteSize) Type() string   { return "SIZE" }
 func (s *byteSize) String() string { return strconv.FormatInt(int64(*s), 10) }
 
 func (s *byteSize) Set(text string) error {
-	m := sizeSyntax.FindStringSubmatch(strings.ToLower(text))
+	m := sizeSyntax().FindStringSubmatch(strings.ToLower(text))
 	if m == nil {
 		return errors.New("give a size such as 512M or 2GiB")
 	}

@@ -16,8 +16,16 @@ func newFreezeCommand() *cobra.Command {
 	opts := new(index.BuildOptions)
 	addStaticFlags(cmd, opts)
 	return copying(cmd, func(src, dst string) error {
-		return rewrite(cmd, "freezing", src, &index.Options{ReadOnly: true}, dst, func(t *index.Table) error {
+		var deadlines int64
+		err := rewrite(cmd, "freezing", src, &index.Options{ReadOnly: true}, dst, func(t *index.Table) (err error) {
+			if deadlines, err = countDeadlines(t); err != nil {
+				return err
+			}
 			return t.Freeze(cmd.Context(), dst, opts)
 		})
+		if err == nil {
+			warnOfDeadlines(deadlines, "nothing in a static index expires, but 'idxtool backup' keeps deadlines")
+		}
+		return err
 	})
 }

@@ -72,6 +72,8 @@ func checkOutput(path string, force bool, sources ...string) error {
 		return fmt.Errorf("%s is both the source and the output; give the output another name", path)
 	case force:
 		return nil
+	case isManifest(path):
+		return fmt.Errorf("%s is the manifest of a set; pass --force to replace it with a single index", path)
 	}
 	if err = checkIndex(path); errors.Is(err, index.ErrNotIndex) {
 		return fmt.Errorf("%s %w; pass --force to replace it", path, errForeign)

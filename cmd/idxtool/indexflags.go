@@ -13,7 +13,11 @@ func addStaticFlags(cmd *cobra.Command, opts *index.BuildOptions) {
 	addNumber(cmd, &opts.FormatVersion, "format-version", 1, "write version `N`: 1, which every release reads, or 2; by default whichever suits the data")
 	cmd.Flags().BoolVar(&opts.Compress, "compress", false, "compress the keys and values of a static index")
 	addNumber(cmd, &opts.Seed, "seed", 0, "hash seed `N`; for a table, 0 draws one at random")
-	cmd.Flags().Var((*byteSize)(&opts.Memory), "memory", "memory for records, beyond which they spill to disk (default 256MiB)")
+	addMemoryFlag(cmd, &opts.Memory)
+}
+
+func addMemoryFlag(cmd *cobra.Command, memory *int64) {
+	cmd.Flags().Var((*byteSize)(memory), "memory", "memory for records, beyond which they spill to disk (default 256MiB)")
 }
 
 func addHashFlag(cmd *cobra.Command, family *index.HashFamily) {

@@ -31,10 +31,15 @@ func addInputFlags(cmd *cobra.Command) *inputFlags {
 	f.StringVar(&in.Delimiter, "delimiter", "", "the character `C` between columns, if not to be detected")
 	f.StringVar(&in.Encoding, "encoding", "", "`NAME` of the encoding, such as windows-1252, or binary to keep the bytes")
 	f.StringVar(&in.Comment, "comment", "", "skip lines that start with `PREFIX`")
+	f.BoolVar(&in.TrailingComments, "trailing-comments", false, "the --comment prefix, by default #, also ends a line where it follows a blank")
 	addNumber(cmd, &in.skip, "skip", 0, "skip the first `N` lines of each input, and look for no title")
 	f.BoolVar(&in.Ragged, "ragged", false, "take missing cells as empty and drop extra ones")
-	f.Var(&in.maxRecord, "max-record", "the longest line or record to accept (default 64MiB)")
+	in.addMaxRecordFlag(cmd)
 	return in
+}
+
+func (in *inputFlags) addMaxRecordFlag(cmd *cobra.Command) {
+	cmd.Flags().Var(&in.maxRecord, "max-record", "the longest line or record to accept (default 64MiB)")
 }
 
 // open returns a reader of the named inputs, which the caller must close.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/hashidx/hashidx/cmd/idxtool/internal/report"
 	"github.com/hashidx/hashidx/index"
+	"github.com/hashidx/hashidx/index/shard"
 )
 
 func newInspectCommand() *cobra.Command {
@@ -31,12 +32,16 @@ func newInspectCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			summary := report.New(stats)
+			if _, ok := r.(*shard.Set); ok {
+				summary.Shards = len(stats.Regions)
+			}
 			if *asJSON {
 				out := json.NewEncoder(os.Stdout)
 				out.SetIndent("", "  ")
-				return out.Encode(report.New(stats))
+				return out.Encode(summary)
 			}
-			_, err = fmt.Print(report.New(stats))
+			_, err = fmt.Print(summary)
 			return err
 		})
 	}

@@ -26,7 +26,7 @@ func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)
 func main() {
 	// A closed pipe then comes back as an error, and deferred cleanup runs.
 	signal.Ignore(syscall.SIGPIPE)
-	root := newRootCommand()
+	root := rootFor(os.Args[1:])
 	refuseUnknownTopics(root)
 	cmd, err := root.ExecuteC()
 	if status, ok := errors.AsType[exitStatus](err); ok {

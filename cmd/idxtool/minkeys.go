@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"io/fs"
 	"math/big"
-	"regexp"
 
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/lazy"
 	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
 	"github.com/hashidx/hashidx/index"
 )
@@ -21,13 +21,13 @@ type minKeys struct {
 	threshold big.Rat
 }
 
-var minKeysSyntax = regexp.MustCompile(`^(?:(\d+)|(\d+(?:\.\d+)?)%)$`)
+var minKeysSyntax = lazy.Regexp(`^(?:(\d+)|(\d+(?:\.\d+)?)%)$`)
 
 func (m *minKeys) Type() string   { return "N|P%" }
 func (m *minKeys) String() string { return m.text }
 
 func (m *minKeys) Set(text string) error {
-	parts := minKeysSyntax.FindStringSubmatch(text)
+	parts := minKeysSyntax().FindStringSubmatch(text)
 	if parts == nil {
 		return errors.New("give a number of keys such as 1000, or a share of the old index such as 90%")
 	}

@@ -11,7 +11,26 @@ import (
 // version is set in a release, by -ldflags "-X main.version=...".
 var version string
 
+// rootFor spares get, which scripts run for each key, the making of all the other commands.
+func rootFor(args []string) *cobra.Command {
+	if len(args) > 0 && args[0] == "get" {
+		return newRootOf(newGetCommand())
+	}
+	return newRootCommand()
+}
+
 func newRootCommand() *cobra.Command {
+	return newRootOf(
+		newBuildCommand(), newManifestCommand(),
+		newGetCommand(), newDumpCommand(), newDiffCommand(), newPatchCommand(), newInspectCommand(), newVerifyCommand(),
+		newCreateCommand(), newPutCommand(), newDeleteCommand(), newExpireCommand(), newLoadCommand(),
+		newClearCommand(), newCompactCommand(), newResizeCommand(),
+		newBackupCommand(), newFreezeCommand(), newSalvageCommand(),
+		newAnalyzeCommand(),
+	)
+}
+
+func newRootOf(commands ...*cobra.Command) *cobra.Command {
 	cobra.EnableCommandSorting = false // they are added in the order of use
 	root := &cobra.Command{
 		Use:   "idxtool",
@@ -35,12 +54,7 @@ difference; 2 anything else.`,
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
-	root.AddCommand(
-		newBuildCommand(), newGetCommand(), newDumpCommand(), newDiffCommand(), newInspectCommand(), newVerifyCommand(),
-		newCreateCommand(), newPutCommand(), newDeleteCommand(), newLoadCommand(), newCompactCommand(), newResizeCommand(),
-		newBackupCommand(), newFreezeCommand(), newSalvageCommand(),
-		newAnalyzeCommand(),
-	)
+	root.AddCommand(commands...)
 	for _, cmd := range root.Commands() {
 		run := cmd.RunE
 		cmd.RunE = func(cmd *cobra.Command, args []string) error {

@@ -34,6 +34,6 @@ and list the byte ranges that were lost. FILE is never changed.`,
 		} else if report.Kind == index.KindTable {
 			warn("where a lost record replaced or deleted a key, its older value or the deleted key may reappear")
 		}
-		return noteStored(cmd, dst, 0)
+		return noteStored(cmd, dst)
 	})
 }

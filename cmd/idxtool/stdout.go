@@ -25,10 +25,10 @@ func withOutput(opts output.Options, write func(*output.Writer) error) error {
 }
 
 // markFailedDump ends the output of a command that failed while it was to print
-// entries, so that a build at the end of the pipe fails too. That includes a
+// entries or changes, so that a build or a patch at the end of the pipe fails too. That includes a
 // failure before the first entry, which would otherwise pass for an empty index.
 func markFailedDump(cmd *cobra.Command) {
-	dumps := cmd.Name() == "dump" || cmd.Name() == "get" && cmd.Flags().Changed("format")
+	dumps := cmd.Name() == "dump" || cmd.Name() == "diff" || cmd.Name() == "get" && cmd.Flags().Changed("format")
 	if dumps && !isTerminal(os.Stdout) {
 		_, _ = os.Stdout.WriteString(output.FailedLine) // the first error is the one to report
 	}

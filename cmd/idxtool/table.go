@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -37,5 +38,31 @@ func rewrite(cmd *cobra.Command, label, src string, opts *index.Options, dst str
 	if err := withProgress(cmd, label, nil, func() error { return withTable(cmd.Context(), src, opts, work) }); err != nil {
 		return err
 	}
-	return noteStored(cmd, dst, 0)
+	return noteStored(cmd, dst)
+}
+
+// awaitCompaction lets a compaction end that the writes have made due, since Close might abandon it.
+// The writes stand whatever becomes of it.
+func awaitCompaction(cmd *cobra.Command, t *index.Table) {
+	poll := time.NewTicker(5 * time.Millisecond)
+	defer poll.Stop()
+	err := withProgress(cmd, "compacting", nil, func() error {
+		for {
+			info, err := t.Info()
+			switch {
+			case err != nil || !info.Rewriting && info.LastError == "":
+				return err
+			case !info.Rewriting:
+				return errors.New(info.LastError)
+			}
+			select {
+			case <-poll.C:
+			case <-cmd.Context().Done():
+				return errors.New("interrupted")
+			}
+		}
+	})
+	if err != nil {
+		warn("the table is not compacted: " + err.Error())
+	}
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
 	"github.com/hashidx/hashidx/index"
+	"github.com/hashidx/hashidx/index/shard"
 )
 
 // A verdict is the result for one file. Its JSON names are part of the command
@@ -20,9 +22,13 @@ type verdict struct {
 	OK     bool     `json:"ok"`
 	Damage []damage `json:"damage"`
 	Error  string   `json:"error,omitempty"` // why the file could not be checked
+
+	isSet    bool
+	failures []error // of which Error is the first; a set has one for each missing shard
 }
 
 type damage struct {
+	Shard  string `json:"shard,omitempty"` // the path or URL of the file, in a set
 	Region string `json:"region"`
 	Offset int64  `json:"offset"`
 	Bytes  int64  `json:"bytes"`
@@ -34,6 +40,7 @@ func newVerifyCommand() *cobra.Command {
 		Use:   "verify FILE...",
 		Short: "Check indexes for damage",
 		Long: `Check every checksum, and that a lookup reaches each key. Nothing is changed.
+In a set, check every shard, and that each key is in its own.
 
 The exit status is 1 for damage, and 2 if a file could not be checked.`,
 		Example: `  idxtool verify elements.idx
@@ -48,7 +55,9 @@ The exit status is 1 for damage, and 2 if a file could not be checked.`,
 			v := verify(cmd, path)
 			if v.Error != "" {
 				status = exitFailure
-				printError(errors.New(v.Error))
+				for _, failure := range v.failures {
+					printError(failure)
+				}
 			} else if !v.OK {
 				status = max(status, exitNegative)
 			}
@@ -72,10 +81,14 @@ The exit status is 1 for damage, and 2 if a file could not be checked.`,
 }
 
 func verify(cmd *cobra.Command, path string) *verdict {
+	v := &verdict{File: shownName(path), Damage: []damage{}}
 	err := withProgress(cmd, "verifying", nil, func() error {
-		return withIndex(path, func(r index.Reader) error { return r.Verify(cmd.Context()) })
+		return withIndex(path, func(r index.Reader) error {
+			_, v.isSet = r.(*shard.Set)
+			return r.Verify(cmd.Context())
+		})
 	})
-	v := &verdict{File: shownName(path), OK: err == nil, Damage: []damage{}}
+	v.OK = err == nil
 	v.add(err)
 	return v
 }
@@ -87,9 +100,14 @@ func (v *verdict) add(err error) {
 			v.add(part)
 		}
 	} else if c, ok := errors.AsType[*index.CorruptError](err); ok {
-		v.Damage = append(v.Damage, damage{c.Region.Name, c.Region.Offset, c.Region.Bytes, c.Reason})
-	} else if err != nil && v.Error == "" {
-		v.Error = err.Error()
+		d := damage{"", c.Region.Name, c.Region.Offset, c.Region.Bytes, c.Reason}
+		if v.isSet {
+			d.Shard = c.Path
+		}
+		v.Damage = append(v.Damage, d)
+	} else if err != nil {
+		v.failures = append(v.failures, err)
+		v.Error = cmp.Or(v.Error, err.Error())
 	}
 }
 
@@ -100,7 +118,7 @@ func (v *verdict) String() string {
 	var b strings.Builder
 	for _, d := range v.Damage {
 		region := index.Region{Name: d.Region, Offset: d.Offset, Bytes: d.Bytes}
-		fmt.Fprintln(&b, &index.CorruptError{Path: v.File, Region: region, Reason: d.Reason})
+		fmt.Fprintln(&b, &index.CorruptError{Path: cmp.Or(d.Shard, v.File), Region: region, Reason: d.Reason})
 	}
 	return b.String()
 }

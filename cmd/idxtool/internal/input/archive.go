@@ -3,16 +3,16 @@ package input
 import (
 	"fmt"
 	"path"
-	"regexp"
 	"strings"
 
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/lazy"
 	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
 )
 
 const listedFiles = 20
 
 // notData matches what archivers add, and the papers that come with a data set.
-var notData = regexp.MustCompile(`(?i)(^|/)(__MACOSX/.*|\._[^/]*|\.DS_Store|Thumbs\.db|desktop\.ini|` +
+var notData = lazy.Regexp(`(?i)(^|/)(__MACOSX/.*|\._[^/]*|\.DS_Store|Thumbs\.db|desktop\.ini|` +
 	`(README|LICEN[CS]E|COPYING|COPYRIGHT|NOTICE|CHANGELOG)(\.(txt|rst|html))?|[^/]*\.(md|pdf))$`)
 
 // contents are the files of an archive, of which exactly one must be data.
@@ -23,7 +23,7 @@ type contents struct {
 
 // add reports whether the regular file of that name is the one to read.
 func (c *contents) add(name string) bool {
-	if notData.MatchString(name) {
+	if notData().MatchString(name) {
 		return false
 	}
 	if c.count++; c.count <= listedFiles {

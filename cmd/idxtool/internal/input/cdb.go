@@ -5,9 +5,9 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"regexp"
 	"slices"
 
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/lazy"
 	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
 )
 
@@ -20,9 +20,9 @@ type cdbReader struct {
 	err error
 }
 
-var cdbStart = regexp.MustCompile(`^\+\d+,\d+:`)
+var cdbStart = lazy.Regexp(`^\+\d+,\d+:`)
 
-func (p *parser) claimsCDB() bool { return cdbStart.Match(p.head) }
+func (p *parser) claimsCDB() bool { return cdbStart().Match(p.head) }
 
 // startCDB takes the form of the input: text or file.
 func (p *parser) startCDB(form string) error {

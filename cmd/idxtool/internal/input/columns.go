@@ -2,7 +2,6 @@ package input
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -31,10 +30,10 @@ func (p *parser) chooseColumns(line int64, names []string, named bool) (*columns
 	for n, col := range slices.Concat(p.Keys, p.Values) {
 		i, err := c.find(col)
 		if err != nil {
-			return nil, p.errorf(line, "%w", err)
+			return nil, p.refuse(noSuchName, line, "%w", err)
 		}
 		if others := c.called(col); len(others) > 0 && !slices.Contains(others, i) {
-			p.warnf(warnNumber, line, "%s is taken as a column's number; the one with that name is number %d", col, others[0]+1)
+			p.doubt(numberAsName, line, "%s is taken as a column's number; the one with that name is number %d", col, others[0]+1)
 		}
 		if n < len(p.Keys) {
 			c.keys = append(c.keys, i)
@@ -65,8 +64,8 @@ func (p *parser) chooseColumns(line int64, names []string, named bool) (*columns
 	}
 	if p.impliesValue() {
 		if c.values = c.unused(); len(names) > 2 && len(c.values) > 0 {
-			return nil, p.errorf(line, "there are %d columns: %s; choose with --key and --value, or pass --whole-row or --keys-only",
-				len(names), c.list())
+			return nil, p.refuse(manyColumns, line, "there are %d columns: %s; choose with --key and --value", len(names), c.list()).
+				try(change{"value": strconv.Itoa(c.values[0] + 1)}, change{"whole-row": ""})
 		}
 	}
 	p.summary.Keys, p.summary.Values = c.labels(c.keys), c.labels(c.values)
@@ -90,8 +89,6 @@ func (c *columns) nameMembersApart() {
 	}
 }
 
-var errNoColumn = errors.New("no column is named")
-
 func (c *columns) find(col string) (int, error) {
 	n, numbered := columnNumber(col)
 	if numbered && 1 <= n && n <= len(c.names) {
@@ -105,7 +102,7 @@ func (c *columns) find(col string) (int, error) {
 	case numbered:
 		return 0, fmt.Errorf("there is no column %d; the columns are %s", n, c.list())
 	}
-	return 0, fmt.Errorf("%w %q; the columns are %s", errNoColumn, col, c.list())
+	return 0, fmt.Errorf("no column is named %q; the columns are %s", col, c.list())
 }
 
 func (c *columns) called(name string) []int {
@@ -177,7 +174,7 @@ func (p *parser) emitColumns(line int64, c *columns, cells [][]byte, literal []b
 	case len(c.keys) > 1:
 		key = p.joinKey(line, c, cells)
 	case len(key) == 0 && (literal == nil || p.choseColumns()): // a dump may well have the empty key
-		p.warnf(warnEmptyKey, line, "the key is empty; the row is stored under the empty key")
+		p.doubt(emptyKey, line, "the key is empty; the row is stored under the empty key")
 	case len(key) > 0 && (!isPlain(key[0]) || !isPlain(key[len(key)-1])): // saves a call for most rows
 		p.checkSpaces(line, key)
 	}
@@ -218,9 +215,8 @@ func (p *parser) joinKey(line int64, c *columns, cells [][]byte) []byte {
 		}
 		c.key = append(c.key, cells[i]...)
 		p.checkSpaces(line, cells[i])
-		if separator != "" && p.warned&warnSeparator == 0 && bytes.Contains(cells[i], []byte(separator)) {
-			p.warnf(warnSeparator, line, "%s holds the separator %q, so different rows may give one key; "+
-				"choose another with --key-separator", output.Quote(cells[i]), separator)
+		if separator != "" && !p.doubted(separatorInKey) && bytes.Contains(cells[i], []byte(separator)) {
+			p.doubt(separatorInKey, line, "%s holds the separator %q, so different rows may give one key", output.Quote(cells[i]), separator)
 		}
 	}
 	return c.key

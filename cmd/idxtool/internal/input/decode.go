@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"strings"
-	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
@@ -22,8 +21,8 @@ const headSize = 64 << 10
 
 // peek returns the start of r, and a reader that still begins there. A read
 // error comes up again when the parser reaches it, and so gets a line number.
-func peek(r io.Reader) (head []byte, all io.Reader) {
-	head = make([]byte, headSize)
+func peek(r io.Reader, size int) (head []byte, all io.Reader) {
+	head = make([]byte, size)
 	for n := 0; n < len(head); {
 		m, err := r.Read(head[n:])
 		if n += m; err != nil {
@@ -118,10 +117,8 @@ func decode(r io.Reader, head []byte, name string) (io.Reader, *charset, error) 
 			break
 		}
 	}
-	if name == "" && !marked {
-		if err := checkUnmarked(head); err != nil {
-			return nil, nil, err
-		}
+	if name == "" && !marked && (unmarkedUTF16(head) != "" || isBinary(head)) {
+		return nil, nil, errNotText
 	}
 	if cs.decoder != nil {
 		r = transform.NewReader(bufio.NewReaderSize(r, headSize), cs.decoder())
@@ -129,33 +126,4 @@ func decode(r io.Reader, head []byte, name string) (io.Reader, *charset, error) 
 	return r, cs, nil
 }
 
-// checkUnmarked refuses what is plainly not UTF-8, and names an encoding only if
-// that would make text of it.
-func checkUnmarked(head []byte) error {
-	wide := unmarkedUTF16(head)
-	if wide != "" {
-		for _, name := range []string{wide, "utf-32le", "utf-32be"} {
-			if decodesToText(head, name) {
-				return fmt.Errorf("this looks like %s with no byte-order mark; pass --encoding %s, "+
-					"or --encoding utf-8 if the NUL bytes are data", strings.ToUpper(name[:len("utf-16")]), name)
-			}
-		}
-	}
-	if wide != "" || isBinary(head) {
-		return errors.New("this is binary data of an unknown kind, not text; export it as text, " +
-			"or pass --encoding binary if it does hold rows")
-	}
-	return nil
-}
-
-func decodesToText(head []byte, name string) bool {
-	cs, _ := lookupCharset(name) // one of ours
-	text, _, err := transform.Bytes(cs.decoder(), head)
-	odd := 0
-	for _, r := range string(text) {
-		if r == utf8.RuneError || isControl(r) {
-			odd++
-		}
-	}
-	return err == nil && odd <= len(text)/64
-}
+var errNotText = errors.New("this is binary data of an unknown kind, or UTF-16 or UTF-32 with no byte-order mark")

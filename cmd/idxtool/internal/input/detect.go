@@ -83,10 +83,9 @@ func (p *parser) detectDelimiter() (string, error) {
 	}
 	switch {
 	case format == TSV && len(best) > 0:
-		return "", p.errorf(1, "the rows are split by %q, not by tabs; pass --delimiter '%s', "+
-			"or --format lines if each line is one key", best[0], best[0])
+		return "", p.refuse(badSplit, 1, "the rows are split by %q, not by tabs", best[0])
 	case len(best) > 1:
-		return "", p.errorf(1, "the delimiter could be %q or %q; choose with --delimiter%s", best[0], best[1], p.otherFormat())
+		return "", p.refuse(badRow, 1, "the delimiter could be %q or %q; choose with --delimiter", best[0], best[1]).try(oneOf("delimiter", best...)...)
 	case len(best) == 1:
 		return best[0], nil
 	case format == "" && slices.ContainsFunc(p.sampleLines(sampleRows), hasInnerTab):
@@ -129,7 +128,7 @@ func (p *parser) sampler() *parser {
 	if end := bytes.LastIndexAny(head, "\r\n"); end > 0 && len(head) == headSize {
 		head = head[:end] // the last line is cut short
 	}
-	s := &parser{Options: p.Options, charset: binaryCharset, keepMarks: p.keepMarks, warned: ^warning(0)}
+	s := &parser{Options: p.Options, charset: binaryCharset, keepMarks: p.keepMarks, causes: ^cause(0)}
 	s.lines = lineReader{r: bytes.NewReader(head), limit: headSize, buf: make([]byte, 0, len(head)+1)}
 	return s
 }

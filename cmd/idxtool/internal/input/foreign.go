@@ -3,8 +3,9 @@ package input
 import (
 	"bytes"
 	"encoding/json"
-	"regexp"
 	"unicode/utf8"
+
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/lazy"
 )
 
 // foreignFiles are the binary files that people mistake for an input. No text
@@ -24,8 +25,13 @@ var foreignFiles = []struct {
 	{startsWith("LZIP\x01"), "compressed with lzip; pipe it through lzip -dc"},
 	{startsWith("7z\xbc\xaf\x27\x1c"), "a 7z archive; unpack it"},
 	{startsWith("Rar!\x1a\x07"), "a RAR archive; unpack it"},
-	{regexp.MustCompile(`^%PDF-\d\.\d\s+(%[^ -~]|\d+ \d+ obj)`).Match, "a PDF document; export its table as CSV"},
-	{regexp.MustCompile(`(?s)^.{12}(a\x15\x06\x00|b1\x05\x00)`).Match, "a Berkeley DB file; build from its source, or from what postmap -s prints"},
+	{matching(`^%PDF-\d\.\d\s+(%[^ -~]|\d+ \d+ obj)`), "a PDF document; export its table as CSV"},
+	{matching(`(?s)^.{12}(a\x15\x06\x00|b1\x05\x00)`), "a Berkeley DB file; build from its source, or from what postmap -s prints"},
+}
+
+func matching(expr string) func(head []byte) bool {
+	pattern := lazy.Regexp(expr)
+	return func(head []byte) bool { return pattern().Match(head) }
 }
 
 func (p *parser) refuseForeignFile() error {
@@ -39,10 +45,10 @@ func (p *parser) refuseForeignFile() error {
 
 // A tag with a delimiter after it, or a tab on its line, may be a key.
 var (
-	htmlStart = regexp.MustCompile(`(?i)^\s*(<\?xml[^>]*>\s*)?((?s:<!--.*?-->)\s*)*` +
+	htmlStart = lazy.Regexp(`(?i)^\s*(<\?xml[^>]*>\s*)?((?s:<!--.*?-->)\s*)*` +
 		`(<(!doctype\s+html|html)(\s[^>]*)?>([^\t,;|]|$)|<(head|body|title|h1|br|meta|script)\b[^>]*>(\s*<|[^\t\n<]*</\w+>\s*(<|$)))`)
-	xmlStart = regexp.MustCompile(`^\s*<\?xml\s[^>]*\?>\s*<`)
-	lfsStart = regexp.MustCompile(`^version https://git-lfs\S*\s+oid `)
+	xmlStart = lazy.Regexp(`^\s*<\?xml\s[^>]*\?>\s*<`)
+	lfsStart = lazy.Regexp(`^version https://git-lfs\S*\s+oid `)
 )
 
 // refuseForeignText knows what a failed download leaves in place of the data.
@@ -52,11 +58,11 @@ func (p *parser) refuseForeignText() error {
 	switch {
 	case p.Format != "":
 		return nil
-	case htmlStart.Match(p.head):
+	case htmlStart().Match(p.head):
 		return p.errorf(1, "this is an HTML page, "+advice)
-	case xmlStart.Match(p.head):
+	case xmlStart().Match(p.head):
 		return p.errorf(1, "this is an XML document, "+advice)
-	case lfsStart.Match(p.head):
+	case lfsStart().Match(p.head):
 		return p.errorf(1, "this is a Git LFS pointer, not the file itself; fetch it with git lfs pull")
 	case (named == CSV || named == TSV) && bytes.HasPrefix(bytes.TrimSpace(p.head), []byte("{")) && json.Valid(p.head):
 		return p.errorf(1, "this is a JSON object and not %s, %s", named, advice)

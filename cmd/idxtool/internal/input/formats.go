@@ -32,10 +32,7 @@ type syntax struct {
 
 	// claims, if set, reports whether an input of no named format is surely this.
 	claims func(*parser) bool
-	// suggest, if set, returns the flags that read the input as this format, if it
-	// looks as though they would. That is never enough to choose the format.
-	suggest func(*parser) string
-	parse   func(*parser) error
+	parse  func(*parser) error
 }
 
 // syntaxes is the table of formats, in the order in which they may claim an input.
@@ -53,7 +50,7 @@ func syntaxes() []syntax {
 		{name: CDB, extensions: []string{".cdb"}, about: "a cdb file, or the text that cdb -d prints",
 			claims: (*parser).claimsCDB, parse: (*parser).parseCDB},
 		{name: Pairs, about: "a key and then its value, as in k v or k=v",
-			delimited: true, suggest: (*parser).suggestPairs, parse: (*parser).parsePairs},
+			delimited: true, parse: (*parser).parsePairs},
 		{name: Postmap, about: "pairs in which an indented line continues the last",
 			delimited: true, parse: (*parser).parsePairs},
 	}
@@ -101,33 +98,5 @@ func (p *parser) namedFormat() Format {
 	return findSyntax(func(s syntax) bool { return slices.Contains(s.extensions, extension) }).name
 }
 
-// otherFormat returns the end of a message, if nothing named the format and the
-// input looks like one that is never chosen unasked.
-func (p *parser) otherFormat() string {
-	if p.namedFormat() != "" {
-		return ""
-	}
-	for _, s := range syntaxes() {
-		if s.suggest != nil {
-			if flags := s.suggest(p); flags != "" {
-				return "; if each line is " + s.about + ", pass " + flags
-			}
-		}
-	}
-	return ""
-}
-
-// delimiterFlag spells --delimiter for a shell.
-func delimiterFlag(delimiter string) string {
-	if delimiter == "\t" {
-		return "--delimiter tab"
-	}
-	return "--delimiter " + shellQuote(delimiter)
-}
-
-func shellQuote(word string) string {
-	if word != "" && strings.Trim(strings.ToLower(word), "abcdefghijklmnopqrstuvwxyz0123456789._/") == "" {
-		return word
-	}
-	return "'" + strings.ReplaceAll(word, "'", `'"'"'`) + "'"
-}
+func (f Format) isPairs() bool { return f == Pairs || f == Postmap }
+func (f Format) isJSON() bool  { return f == JSON || f == JSONL }

@@ -2,10 +2,10 @@ package input
 
 import (
 	"bytes"
-	"fmt"
 	"regexp"
 	"slices"
 
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/lazy"
 	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
 )
 
@@ -13,17 +13,17 @@ import (
 // decides that, but warns where the default looks wrong.
 
 var (
-	numberCell = regexp.MustCompile(`^\s*[-+$€£]?\d*[.,]?\d[\d.,]*([eE][-+]?\d+)?%?\s*$`)
+	numberCell = lazy.Regexp(`^\s*[-+$€£]?\d*[.,]?\d[\d.,]*([eE][-+]?\d+)?%?\s*$`)
 	// A name is rarely a number, a date, a code or an address.
-	dataCell  = regexp.MustCompile(`\d|\w@\w|://`)
-	wordRuns  = regexp.MustCompile(`[\pL\d]+`)
-	digitRuns = regexp.MustCompile(`\d+`)
+	dataCell  = lazy.Regexp(`\d|\w@\w|://`)
+	wordRuns  = lazy.Regexp(`[\pL\d]+`)
+	digitRuns = lazy.Regexp(`\d+`)
 )
 
 // sameShape reports whether two cells look like values of one column.
 func sameShape(a, b []byte) bool {
-	if numberCell.Match(a) || numberCell.Match(b) {
-		return numberCell.Match(a) && numberCell.Match(b)
+	if numberCell().Match(a) || numberCell().Match(b) {
+		return numberCell().Match(a) && numberCell().Match(b)
 	}
 	alike := func(runs *regexp.Regexp) bool {
 		return bytes.Equal(runs.ReplaceAll(a, []byte("0")), runs.ReplaceAll(b, []byte("0")))
@@ -31,7 +31,7 @@ func sameShape(a, b []byte) bool {
 	isAddress := func(cell []byte) bool {
 		return bytes.Contains(cell, []byte("@")) || bytes.Contains(cell, []byte("://"))
 	}
-	return dataCell.Match(b) && (alike(digitRuns) || len(a) == len(b) && alike(wordRuns) || isAddress(a) && isAddress(b))
+	return dataCell().Match(b) && (alike(digitRuns()) || len(a) == len(b) && alike(wordRuns()) || isAddress(a) && isAddress(b))
 }
 
 // compareFirst sets the first row beside the others. It is alike if in some column
@@ -44,10 +44,10 @@ func compareFirst(rows []row) (alike, unlike bool) {
 				continue
 			}
 			filled++
-			if numberCell.Match(r.cells[i]) {
+			if numberCell().Match(r.cells[i]) {
 				numbers++
 			}
-			if dataCell.Match(top) && sameShape(top, r.cells[i]) {
+			if dataCell().Match(top) && sameShape(top, r.cells[i]) {
 				same++
 			}
 			if bytes.Equal(top, r.cells[i]) {
@@ -56,7 +56,7 @@ func compareFirst(rows []row) (alike, unlike bool) {
 		}
 		if filled > 0 && len(top) > 0 {
 			alike = alike || 2*same > filled || equal > 0 && len(rows[0].cells) > 1
-			unlike = unlike || numbers == filled && !dataCell.Match(top) || numbers == 0 && numberCell.Match(top)
+			unlike = unlike || numbers == filled && !dataCell().Match(top) || numbers == 0 && numberCell().Match(top)
 		}
 	}
 	return alike, unlike
@@ -68,13 +68,18 @@ func (t *table) doubtHeader(rows []row, hasHeader bool) {
 	isDump := t.most == 2 && hasNames(rows[0], []string{"key", "value"})
 	switch {
 	case hasHeader && alike && !unlike && !isDump:
-		t.warnf(warnHeader, t.first, "the line is taken as a header, but looks like the rows below it; "+
-			"settle it with --no-header or --header%s", t.otherFormat())
-	case hasHeader && t.namedFormat() == "":
-		t.warnf(warnHeader, t.first, "this looks like CSV, so the line is taken as a header; "+
-			"settle it with --header, --no-header or --format lines%s", t.otherFormat())
-	case !hasHeader && (isDump || t.most > 1 && len(rows) > 3 && unlike && !slices.ContainsFunc(rows[0].cells, dataCell.Match)):
-		t.warnf(warnHeader, t.first, "this looks like a header but is read as data; settle it with --header or --no-header")
+		t.doubt(dataAsHeader, t.first, "the line is taken as a header, but looks like the rows below it")
+	case hasHeader && (t.namedFormat() == "" || t.hinted.has("format")):
+		f := t.doubt(assumedHeader, t.first, "this looks like CSV, so the line is taken as a header")
+		named := (unlike || isDump) && slices.Contains(delimiters, t.summary.Delimiter) && !dataCell().Match(rows[0].cells[0])
+		if named || t.Delimiter == "" && t.Comment == "" && !slices.ContainsFunc(rows[0].cells, dataCell().Match) {
+			f.try(change{"header": ""})
+		}
+		if !named {
+			f.try(change{"no-header": ""})
+		}
+	case !hasHeader && (isDump || t.most > 1 && len(rows) > 3 && unlike && !slices.ContainsFunc(rows[0].cells, dataCell().Match)):
+		t.doubt(headerAsData, t.first, "this looks like a header but is read as data")
 	}
 }
 
@@ -91,44 +96,15 @@ func (t *table) isLaterHeader(r *row) bool {
 		}
 	}
 	if len(r.cells) > 1 && r.repeats(t.header) {
-		if t.warned&warnRepeated == 0 {
-			t.warnf(warnRepeated, r.line, "skipped a repeated header, %s; if such a row is data, pass --no-header --skip %d",
-				output.Quote(bytes.Join(r.cells, t.delimiter)), t.header.last)
+		if !t.doubted(repeatedHeader) {
+			t.doubt(repeatedHeader, r.line, "skipped a repeated header, %s", output.Quote(bytes.Join(r.cells, t.delimiter)))
 		}
 		return true
 	}
 	isCopy := len(r.cells) > 1 && slices.EqualFunc(r.cells, t.header.cells, bytes.Equal)
-	if t.warned&warnRepeated == 0 && (!isCopy || t.header.quoted || !hasNames(*r, []string{"key", "value"})) && hasNames(*r, cellNames(t.header.cells)) {
-		t.warnf(warnRepeated, r.line, "%s looks like a repeated header but is read as data; if files were joined, give each as its own INPUT",
+	if !t.doubted(repeatedHeader) && (!isCopy || t.header.quoted || !hasNames(*r, []string{"key", "value"})) && hasNames(*r, cellNames(t.header.cells)) {
+		t.doubt(repeatedHeader, r.line, "%s looks like a repeated header but is read as data; if files were joined, give each as its own INPUT",
 			output.Quote(bytes.Join(r.cells, t.delimiter)))
 	}
 	return false
-}
-
-// findNames ends the error for a name that the header lacks. It advises only what
-// it has seen to work.
-func (t *table) findNames() string {
-	for _, d := range slices.Concat([]string{t.summary.Delimiter}, delimiters) {
-		for _, format := range []Format{t.summary.Format, CSV} {
-			rows, _ := newRowReader(t.sampler(), format, d).ahead(headSize) // as in fit
-			i := slices.IndexFunc(rows, func(r row) bool { return hasNames(r, t.names()) })
-			if i < 0 || format == Lines && d != "" {
-				continue
-			}
-			flags := ""
-			if format != t.summary.Format {
-				flags = " --format csv"
-			}
-			if flags != "" || d != t.summary.Delimiter {
-				flags += " " + delimiterFlag(d)
-			}
-			if rows[i].line != t.first {
-				flags += fmt.Sprintf(" --skip %d", rows[i].line-1)
-			}
-			if flags != "" {
-				return fmt.Sprintf("; to take the names from line %d, pass%s", rows[i].line, flags)
-			}
-		}
-	}
-	return ""
 }

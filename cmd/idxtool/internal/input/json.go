@@ -4,13 +4,15 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"regexp"
+
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/lazy"
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
 )
 
-var jsonStart = regexp.MustCompile(`^\s*(\{\s*["}]|\[\s*([{\]]|["\[].*[,\]]\s*$|$))`)
+var jsonStart = lazy.Regexp(`^\s*(\{\s*["}]|\[\s*([{\]]|["\[].*[,\]]\s*$|$))`)
 
 func (p *parser) claimsJSON() bool {
-	return p.Delimiter == "" && jsonStart.Match(bytes.Join(p.sampleLines(sampleRows), nil))
+	return p.Delimiter == "" && jsonStart().Match(bytes.Join(p.sampleLines(sampleRows), nil))
 }
 
 // parseJSON takes an outermost object for a map, unless columns were chosen or a
@@ -39,15 +41,15 @@ func (s *jsonStream) documents(objectsAreRows bool) error {
 		case err != nil:
 			return s.objects.finish(err)
 		case open != '[' && open != '{' && n > 0:
-			return s.errorf(line, "text follows the end of the JSON; if it is a comment, pass --comment")
+			return s.refuse(badObject, line, "text follows the end of the JSON")
 		case open != '[' && open != '{':
-			return s.errorf(line, "expected a JSON object or an array of objects; check --format, or skip lines with --comment or --skip")
+			return s.refuse(badObject, line, "expected a JSON object or an array of objects").try(s.firstBracket()...)
 		case s.Rows != "" && s.Rows != wholeDocument:
 			err = s.wrapped()
 		case open == '{' && objectsAreRows:
 			err = s.row()
 		case open == '{' && n > 0:
-			return s.errorf(line, "a second JSON document starts here; if each object is a row, pass --format jsonl")
+			return s.refuse(badObject, line, "a second JSON document starts here").try(oneOf("format", JSONL)...)
 		default:
 			err = s.rows(open)
 		}
@@ -59,23 +61,33 @@ func (s *jsonStream) documents(objectsAreRows bool) error {
 	}
 }
 
+// firstBracket proposes to start at the first line that could open a document.
+func (p *parser) firstBracket() []change {
+	for s := p.sampler(); ; {
+		line, err := s.nextLine()
+		if err != nil {
+			return nil
+		} else if line[0] == '{' || line[0] == '[' {
+			return []change{skipping(s.lines.number - 1)}
+		}
+	}
+}
+
 // rows reads an array of objects, or an object that maps keys to values.
 func (s *jsonStream) rows(open byte) error {
 	if open == '[' {
 		return s.each(']', s.row)
 	}
 	if s.choseColumns() || s.WholeRow {
-		return s.errorf(s.line, "this JSON object maps keys to values, and has no columns or rows for --key, --value or --whole-row; "+
-			"if it is itself a row, pass --format jsonl")
+		return s.refuse(badObject, s.line, "this JSON object maps keys to values, and has no columns or rows for --key, --value or --whole-row").
+			try(oneOf("format", JSONL)...)
 	}
 	return s.each('}', s.member)
 }
 
 func (s *jsonStream) row() error {
 	line, object, err := s.value()
-	if errors.Is(err, errTooLong) && s.Rows == "" {
-		return withAdvice(err, rowsAdvice(nil, s.piece))
-	} else if err != nil {
+	if err != nil {
 		return err
 	}
 	return s.objects.add(line, object)
@@ -88,20 +100,20 @@ func (s *jsonStream) member() error {
 		return err
 	}
 	_, value, err := s.value()
-	// A wrapper has few members, so there is no need to search those of a long map.
-	if s.Rows == "" && s.summary.Rows < sampleRows && s.warned&warnRows == 0 {
-		if advice := rowsAdvice(s.key, s.piece); errors.Is(err, errTooLong) {
-			return withAdvice(err, advice)
-		} else if advice != "" && err == nil {
-			s.warnf(warnRows, line, "each member of the document is taken as a key, which --rows . confirms%s", advice)
-		}
-	}
 	if err != nil {
 		return err
+	}
+	// A wrapper has few members, so there is no need to search those of a long map.
+	if s.Rows == "" && s.summary.Rows < sampleRows && !s.doubted(nestedRows) {
+		if path := longestArray(s.key, value); path != "" {
+			s.doubt(nestedRows, line, "each member of the document is taken as a key, but it has an array of objects at %s", output.Quote(path)).
+				try(change{"rows": path})
+		}
 	}
 	if value, err = s.text.of(value); err != nil {
 		return s.errorf(line, "%w", err)
 	}
 	s.checkSpaces(line, s.key)
+	s.deadline = 0 // an earlier document may have had rows
 	return s.emit(line, s.key, value)
 }

@@ -3,15 +3,14 @@ package input
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
-	"regexp"
 
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/lazy"
 	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
 )
 
 var (
-	dumpStart = regexp.MustCompile(`^\s*\{\s*"(key|value)(_base64)?"\s*:`)
-	dumpLine  = regexp.MustCompile(`^\s*\{\s*"key(_base64)?"\s*:\s*"([^"\\]|\\.)*"\s*,\s*"value(_base64)?"\s*:`)
+	dumpStart = lazy.Regexp(`^\s*\{\s*"(key|value)(_base64)?"\s*:`)
+	dumpLine  = lazy.Regexp(`^\s*\{\s*"key(_base64)?"\s*:\s*"([^"\\]|\\.)*"\s*,\s*"value(_base64)?"\s*:`)
 )
 
 // claimsJSONLines tells JSON Lines from JSON. One line with one object could be
@@ -24,7 +23,7 @@ func (p *parser) claimsJSONLines() bool {
 	if len(lines) > 1 {
 		return json.Valid(lines[0])
 	}
-	return dumpLine.Match(lines[0]) || named == "" && dumpStart.Match(lines[0]) || p.choseColumns()
+	return dumpLine().Match(lines[0]) || named == "" && dumpStart().Match(lines[0]) || p.choseColumns()
 }
 
 // parseJSONLines takes a line at a time, which is fast, for as long as each is one
@@ -36,18 +35,16 @@ func (p *parser) parseJSONLines() error {
 	objects := &objectReader{parser: p}
 	for {
 		line, err := p.nextLine()
-		if errors.Is(err, errTooLong) && p.summary.Rows == 0 {
-			return withAdvice(err, rowsAdvice(nil, p.head))
-		} else if err != nil {
+		if err != nil {
 			return objects.finish(err)
 		}
 		switch line = bytes.Trim(line, jsonSpace); {
 		case len(line) == 0:
 			p.summary.Skipped++
 		case line[0] == '[':
-			return p.errorf(p.lines.number, "JSON Lines holds objects, not arrays; for an array of objects, pass --format json")
+			return p.refuse(badObject, p.lines.number, "JSON Lines holds objects, not arrays").try(oneOf("format", JSON)...)
 		case line[0] != '{':
-			return p.errorf(p.lines.number, "%s is not a JSON object; check --format, or skip such lines with --comment", output.Quote(line))
+			return p.refuse(badObject, p.lines.number, "%s is not a JSON object", output.Quote(line)).try(p.firstBracket()...)
 		case p.checkJSON(p.lines.number, line) != nil:
 			return newJSONStream(objects, p.lines.fromLast(), p.lines.number).documents(true)
 		default:

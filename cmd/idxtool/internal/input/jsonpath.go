@@ -4,10 +4,10 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/lazy"
 	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
 )
 
@@ -65,11 +65,11 @@ func (s *jsonStream) wrapped() error {
 	if err := s.descend("", 0); err != nil || s.found {
 		return err
 	}
-	advice := "it has no array of objects"
-	if len(s.arrays) > 0 {
-		advice = "pass --rows " + strings.Join(s.arrays, " or --rows ")
+	if len(s.arrays) == 0 {
+		return s.errorf(line, "the document has no rows at %s; it has no array of objects", output.Quote(s.Rows))
 	}
-	return s.errorf(line, "the document has no rows at %s; %s", output.Quote(s.Rows), advice)
+	return s.refuse(badObject, line, "the document has no rows at %s; it has arrays of objects at %q", output.Quote(s.Rows), s.arrays).
+		try(oneOf("rows", s.arrays...)...)
 }
 
 // descend reads the value at path piece by piece, since what lies beside the rows
@@ -93,7 +93,7 @@ func (s *jsonStream) descend(path string, depth int) error {
 	case open == '[':
 		return s.each(']', func() error {
 			if c, _ := s.peekToken(); c == '{' && !strings.Contains(path, "[]") && len(s.arrays) < listedFiles { // descend meets any error again
-				if name := shellQuote(cmp.Or(strings.TrimPrefix(path, "."), wholeDocument)); !slices.Contains(s.arrays, name) {
+				if name := cmp.Or(strings.TrimPrefix(path, "."), wholeDocument); !slices.Contains(s.arrays, name) {
 					s.arrays = append(s.arrays, name)
 				}
 			}
@@ -111,17 +111,16 @@ func (s *jsonStream) descend(path string, depth int) error {
 	})
 }
 
-var rowsStart = regexp.MustCompile(`^\[\s*\{`)
+var rowsStart = lazy.Regexp(`^\[\s*\{`)
 
-// rowsAdvice ends a message, if the value of the named member is an array of
-// objects or leads to one. With no name it is a document. It may be cut short.
-func rowsAdvice(name, value []byte) string {
+// longestArray returns the path of the longest array of objects in the value of the named
+// member, or "". With no name the value is a document. It may be cut short.
+func longestArray(name, value []byte) (path string) {
 	const deepest = 8
-	var path string
 	var longest int
 	var search func(at string, value []byte, depth int)
 	search = func(at string, value []byte, depth int) {
-		if rowsStart.Match(value) && len(value) > longest {
+		if rowsStart().Match(value) && len(value) > longest {
 			path, longest = at, len(value)
 		} else if len(value) > 0 && value[0] == '{' && depth < deepest {
 			for name, inner := range jsonMembers(value) {
@@ -130,8 +129,5 @@ func rowsAdvice(name, value []byte) string {
 		}
 	}
 	search(string(name), bytes.TrimSpace(value), 0)
-	if path = strings.TrimPrefix(path, "."); path == "" {
-		return ""
-	}
-	return "; if the rows are the objects in " + output.Quote(path) + ", pass --rows " + shellQuote(path)
+	return strings.TrimPrefix(path, ".")
 }

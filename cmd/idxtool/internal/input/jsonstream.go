@@ -27,6 +27,7 @@ type jsonStream struct {
 }
 
 func newJSONStream(objects *objectReader, r io.Reader, line int64) *jsonStream {
+	objects.rowText = nil // its pieces are not lines
 	return &jsonStream{parser: objects.parser, objects: objects, in: bufio.NewReaderSize(r, readSize), line: line}
 }
 

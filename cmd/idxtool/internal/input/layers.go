@@ -1,12 +1,10 @@
 package input
 
 import (
-	"compress/bzip2"
 	"errors"
 	"fmt"
 	"io"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -33,10 +31,10 @@ type layer struct {
 func layers() []layer {
 	return []layer{
 		{"gzip", []string{".gz"}, startsWith("\x1f\x8b\x08"), openGzip},
-		{"bzip2", []string{".bz2"}, bzip2Magic.Match, openBzip2},
+		{"bzip2", []string{".bz2"}, startsBzip2, openBzip2},
 		{"zstd", []string{".zst", ".zstd"}, startsZstd, openZstd},
 		{"xz", []string{".xz"}, startsWith("\xfd7zXZ\x00"), openXZ},
-		{"zip", nil, startsWith("PK\x03\x04", "PK\x05\x06"), openZip},
+		{"zip", nil, startsZip, openZip},
 		{"tar", nil, startsTar, openTar},
 	}
 }
@@ -47,18 +45,11 @@ func startsWith(magics ...string) func([]byte) bool {
 	}
 }
 
-// "BZh" alone could be a key, so the magic of the first block must follow.
-var bzip2Magic = regexp.MustCompile(`^BZh[1-9](1AY&SY|\x17rE8P)`)
-
-func openBzip2(_ *parser, r io.Reader, inner func(io.Reader) error) error {
-	return inner(bzip2.NewReader(r))
-}
-
 // unwrap takes off the layers of r, and parses what is left.
 func (p *parser) unwrap(r io.Reader) error {
-	p.head, r = peek(r)
+	p.head, r = peek(r, headSize)
 	if startsCDBFile(p.head) { // first, as it may start with any magic number
-		return p.parseCDBFile(r)
+		return p.parseContent(r)
 	}
 	for _, l := range layers() {
 		if !l.starts(p.head) {
@@ -69,7 +60,7 @@ func (p *parser) unwrap(r io.Reader) error {
 		}
 		p.trimExtension(l)
 		err := l.open(p, r, func(r io.Reader) error { return p.unwrap(layerReader{r, l.name}) })
-		if _, placed := errors.AsType[*placedError](err); err == nil || placed || errors.Is(err, errAbandoned) {
+		if _, placed := errors.AsType[faultError](err); err == nil || placed || errors.Is(err, errAbandoned) {
 			return err
 		}
 		return p.errorf(1, "%w", damaged(l.name, err))
@@ -78,7 +69,7 @@ func (p *parser) unwrap(r io.Reader) error {
 	for _, l := range layers() {
 		p.trimExtension(l)
 	}
-	return p.parseText(r)
+	return p.parseContent(r)
 }
 
 func (p *parser) trimExtension(l layer) {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"unicode/utf8"
 )
 
 const readSize = 256 << 10
@@ -23,6 +24,10 @@ type lineReader struct {
 	// lf and cr are where the search for each goes on: buf has none from pos
 	// up to there. So a file without one of them is searched for it only once.
 	lf, cr int
+
+	// The lines of buf that end by checked have been tested for UTF-8 together.
+	checked int
+	allUTF8 bool
 
 	number int64  // of the last line returned
 	start  int    // where it is in buf
@@ -55,6 +60,16 @@ func (l *lineReader) next() ([]byte, error) {
 		l.number++
 		return line, nil
 	}
+}
+
+// isUTF8 reports whether the last line is, along with the lines near it. Testing them
+// together takes a fraction of the time.
+func (l *lineReader) isUTF8() bool {
+	if l.pos > l.checked {
+		l.checked = l.pos + bytes.LastIndexAny(l.buf[l.pos:], "\r\n") + 1
+		l.allUTF8 = utf8.Valid(l.buf[l.start:l.checked])
+	}
+	return l.allUTF8
 }
 
 // fromLast gives up the input, from the start of the last line returned.
@@ -91,7 +106,7 @@ func (l *lineReader) find(c byte, from int) int {
 func (l *lineReader) fill() {
 	if l.pos > 0 {
 		l.buf = l.buf[:copy(l.buf, l.buf[l.pos:])]
-		l.lf, l.cr, l.pos = l.lf-l.pos, l.cr-l.pos, 0
+		l.lf, l.cr, l.checked, l.pos = l.lf-l.pos, l.cr-l.pos, 0, 0
 	}
 	if len(l.buf) == cap(l.buf) {
 		more := max(readSize, min(len(l.buf), l.limit-len(l.buf)+readSize))

@@ -24,9 +24,11 @@ type objectReader struct {
 	literal []bool
 	seen    []bool // some object had the column
 
-	// For messages: the line of the first object, its members, and any rows inside it.
-	first                  int64
-	firstNames, rowsAdvice string
+	ignoredDeadline bool // and has said so
+
+	// For messages: the line of the first object, its members, and the path to any rows inside it.
+	first              int64
+	firstNames, inside string
 }
 
 type member struct {
@@ -37,14 +39,17 @@ type member struct {
 // add takes a checked JSON value.
 func (o *objectReader) add(line int64, object []byte) error {
 	if object[0] != '{' {
-		return o.errorf(line, "expected a JSON object, not %s", output.Quote(object))
+		return o.refuse(badObject, line, "expected a JSON object, not %s", output.Quote(object))
 	}
 	if err := o.split(object); err != nil {
-		return o.errorf(line, "%w", err)
+		return o.refuse(badObject, line, "%w", err).try(oneOf("format", JSON)...)
 	}
 	if len(o.members) == 0 {
 		o.summary.Skipped++
 		return nil
+	}
+	if err := o.takeDeadline(line); err != nil {
+		return err
 	}
 	if o.columns == nil {
 		if err := o.choose(line, object); err != nil {
@@ -52,10 +57,11 @@ func (o *objectReader) add(line int64, object []byte) error {
 		}
 	}
 	if err := o.fill(); err != nil {
-		if o.summary.Rows == 0 {
-			err = withAdvice(err, o.rowsAdvice)
+		leads := []change{{"ragged": ""}}
+		if o.impliesValue() && len(o.members) > len(o.columns.names) {
+			leads = append(leads, change{"value": string(o.members[len(o.members)-1].name), "ragged": ""}, change{"keys-only": ""})
 		}
-		return o.errorf(line, "%w", err)
+		return o.refuse(badObject, line, "%w", err).try(leads...)
 	}
 	return o.emitColumns(line, o.columns, o.cells, o.literal, object)
 }
@@ -80,8 +86,7 @@ func (o *objectReader) appendMembers(members []member, object []byte) (_ []membe
 	start := len(members)
 	for name, value := range jsonMembers(object) {
 		if len(members)-start == maxColumns {
-			return nil, fmt.Errorf("the object has more than %s; if it maps keys to values, pass --format json",
-				output.Count(maxColumns, "member"))
+			return nil, fmt.Errorf("the object has more than %s", output.Count(maxColumns, "member"))
 		}
 		if name, err = o.text.of(name); err != nil {
 			return nil, err
@@ -98,7 +103,6 @@ func (o *objectReader) choose(line int64, object []byte) (err error) {
 	for _, m := range o.members {
 		names = append(names, string(m.name))
 	}
-	var advice string
 	for _, name := range o.names() {
 		if len(matches(names, name)) > 0 {
 			continue
@@ -108,15 +112,13 @@ func (o *objectReader) choose(line int64, object []byte) (err error) {
 			return o.errorf(line, "%w", err)
 		case m != nil || o.Ragged && !slices.Contains(o.Keys, name): // a later object may have it
 			names = append(names, name)
-		case !slices.Contains(o.Keys, name):
-			advice = "; if later objects have it, pass --ragged"
 		}
 	}
 	if o.first = line; o.Rows == "" {
-		o.rowsAdvice = rowsAdvice(nil, object)
+		o.inside = longestArray(nil, object)
 	}
 	if o.columns, err = o.chooseColumns(line, names, true); err != nil {
-		return withAdvice(err, cmp.Or(o.rowsAdvice, advice))
+		return err
 	}
 	o.used = slices.Concat(o.columns.keys, o.columns.values)
 	o.cells, o.literal, o.seen = make([][]byte, len(names)), make([]bool, len(names)), make([]bool, len(names))
@@ -129,15 +131,14 @@ func (o *objectReader) finish(err error) error {
 	if err = ignoreEOF(err); err != nil || o.columns == nil {
 		return err
 	}
-	if o.summary.Rows == 1 && !o.choseColumns() && o.rowsAdvice != "" {
-		o.warnf(warnRows, o.first, "the document is taken as one row%s", o.rowsAdvice)
+	if o.summary.Rows == 1 && !o.choseColumns() && o.inside != "" {
+		o.doubt(nestedRows, o.first, "the document is taken as one row, but has an array of objects at %s", output.Quote(o.inside))
 	}
 	for n, name := range o.Values {
 		if o.seen[o.columns.values[n]] {
 			o.sought.found(name)
 		} else {
-			o.sought.missed(name, o.errorf(o.first, "no object has the member %q; check --value, as the first has %s%s",
-				name, o.firstNames, o.rowsAdvice))
+			o.sought.missed(name, o.refuse(badObject, o.first, "no object has the member %q; check --value, as the first has %s", name, o.firstNames))
 		}
 	}
 	return nil
@@ -167,7 +168,7 @@ func (o *objectReader) fill() error {
 	c := o.columns
 	// Even --ragged may not drop what could be the only value.
 	if o.impliesValue() && (!o.Ragged || len(c.values) == 0) && len(o.members) > len(c.names) {
-		return fmt.Errorf("the object has %d members but the first has %d; choose with --key and --value, or pass --keys-only",
+		return fmt.Errorf("the object has %d members but the first has %d; choose with --key and --value",
 			len(o.members), len(c.names))
 	}
 	for n, i := range o.used {
@@ -179,7 +180,7 @@ func (o *objectReader) fill() error {
 		case m == nil && isKey:
 			return fmt.Errorf("the object has no %s for a key; check --key", c.label(i))
 		case m == nil && !o.Ragged:
-			return fmt.Errorf("the object has no %s; --ragged takes it as empty", c.label(i))
+			return fmt.Errorf("the object has no %s", c.label(i))
 		case m == nil:
 			o.cells[i], o.literal[i] = nil, false
 			continue

@@ -2,8 +2,8 @@
 //
 // An input passes through four steps: unpacking, decoding to UTF-8, a
 // parser for its format, and the choice of columns. Bytes are never trimmed,
-// folded or replaced on the way. Where a file can be read in two ways, the
-// error names the line and the flag that settles it.
+// folded or replaced on the way. Where a file can be read in two ways, an error or
+// a warning names the line, and hints name the flags that were seen to settle it.
 package input
 
 import (
@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"github.com/hashidx/hashidx/index"
@@ -41,28 +42,52 @@ type Options struct {
 	Encoding     string
 	Comment      string
 	NoComments   bool // not even in a format that has them by default
-	Skip         *int // lines to drop from the top; nil looks for a title
-	Ragged       bool // missing cells are empty and extra cells are dropped
-	MaxRecord    int  // zero means DefaultMaxRecord
+	// TrailingComments lets the prefix, by default #, end a line where it follows a blank.
+	TrailingComments bool
+	Skip             *int // lines to drop from the top; nil looks for a title
+	Ragged           bool // missing cells are empty and extra cells are dropped
+	MaxRecord        int  // zero means DefaultMaxRecord
+
+	// Diff is set if the inputs are the output of diff, for [Reader.Edits].
+	Diff bool
+	// OnDuplicate is what will become of a repeated key, so that a hint can foresee it. It is
+	// empty for a command with no such flag.
+	OnDuplicate index.DuplicatePolicy
+	// ValueSeparator is what joins values under that policy. A value that holds it gets a warning.
+	ValueSeparator string
 
 	Stdin io.Reader
+	// Keep, if set, chooses the keys to hand over. The other rows count as skipped.
+	Keep func(key []byte) bool
+	// ExpiredBy, if set, skips the rows whose deadline has come by then.
+	ExpiredBy time.Time
 	// WithIndex, if set, calls use if the regular file at path is an index.
 	WithIndex func(path string, use func(index.Reader) error) error
 	// Warn, if set, is called from the loop over [Reader.Entries].
 	Warn func(message string)
+
+	hinted change // the flags that a trial added
 }
 
 // resolve returns a checked copy of o with the defaults filled in.
 func (o Options) resolve() (Options, error) {
 	o.MaxRecord = cmp.Or(o.MaxRecord, DefaultMaxRecord)
-	o.KeySeparator = new(spellTab(*cmp.Or(o.KeySeparator, new("\t"))))
-	o.Delimiter = spellTab(o.Delimiter)
+	o.KeySeparator = new(SpellTab(*cmp.Or(o.KeySeparator, new("\t"))))
+	o.Delimiter = SpellTab(o.Delimiter)
+	if o.TrailingComments && !o.NoComments {
+		o.Comment = cmp.Or(o.Comment, defaultComment)
+	}
+	if o.OnDuplicate == index.DuplicateJoin {
+		o.ValueSeparator = cmp.Or(o.ValueSeparator, "\n")
+	}
 	names := o.names()
 	switch {
 	case o.Format != "" && o.Format.syntax().name == "":
 		return o, fmt.Errorf("unknown format %q; choose one of %q", o.Format, Formats())
 	case o.Header && o.NoHeader:
 		return o, errors.New("--header and --no-header contradict each other")
+	case o.TrailingComments && o.NoComments:
+		return o, errors.New("--trailing-comments and --comment '' contradict each other")
 	case o.KeysOnly && len(o.Values) > 0:
 		return o, errors.New("--keys-only and --value contradict each other")
 	case o.WholeRow && (o.KeysOnly || len(o.Values) > 0):
@@ -80,8 +105,8 @@ func (o Options) resolve() (Options, error) {
 	return o, err
 }
 
-// spellTab takes the ways to write a tab that a shell leaves alone.
-func spellTab(text string) string {
+// SpellTab takes the ways to write a tab that a shell leaves alone.
+func SpellTab(text string) string {
 	if text == `\t` || text == "tab" {
 		return "\t"
 	}

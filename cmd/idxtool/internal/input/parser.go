@@ -3,7 +3,6 @@ package input
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"io"
 	"unicode"
 	"unicode/utf8"
@@ -21,10 +20,10 @@ var errFailedDump = errors.New("the dump that wrote this input failed, so it is 
 type parser struct {
 	Options
 	out     *pipe
+	trial   *trial // if set, it takes the entries in place of out
 	summary Summary
 	charset *charset
 	lines   lineReader
-	warned  warning
 	sought  sought
 
 	fileName string            // whose extension may name the format
@@ -32,33 +31,36 @@ type parser struct {
 	head     []byte            // the start of the input, as far as it has been unpacked and decoded
 	text     io.Reader         // all of it
 
+	sample   *sample
+	doubts   []*fault // that are yet to be reported
+	causes   cause    // of all doubts so far
+	rowText  []byte   // the row at hand, if it is one line
+	deadline deadline // of the row at hand
+
+	usual      *profile
+	markedRows int // that start as a comment would
+
 	keepMarks    bool
 	sepLine      []byte // as in sep=; if the input starts with one
 	sawLF, sawCR bool   // as the last byte of a line ending
 }
 
-// A warning is a kind of doubt, of which each input gives at most one.
-type warning uint32
+// parseContent reads r, which starts with p.head and has no layer left around it.
+func (p *parser) parseContent(r io.Reader) error {
+	if p.Diff {
+		return p.parseDiff(r)
+	}
+	if p.trial == nil {
+		p.sample = &sample{fileName: p.fileName, opts: p.Options}
+		p.sample.text, r = peek(r, sampleSize)
+		p.sample.partial = len(p.sample.text) == sampleSize
+	}
+	if startsCDBFile(p.head) {
+		return p.parseCDBFile(r)
+	}
+	return p.parseText(r)
+}
 
-const (
-	warnSpaces warning = 1 << iota
-	warnQuoted
-	warnTitle
-	warnHeader
-	warnSeparator
-	warnLoneCR
-	warnEmptyKey
-	warnPadded
-	warnNumber
-	warnRepeated
-	warnStrayQuote
-	warnPairs
-	warnIndented
-	warnComment
-	warnRows
-)
-
-// parseText reads r, which starts with p.head and has no layer left around it.
 func (p *parser) parseText(r io.Reader) (err error) {
 	if err := p.refuseForeignFile(); err != nil {
 		return err
@@ -67,11 +69,16 @@ func (p *parser) parseText(r io.Reader) (err error) {
 	if p.text = r; format == CDB || format == "" && p.claimsCDB() {
 		return p.parseCDB() // its lengths count bytes, which decoding would change
 	}
-	if r, p.charset, err = decode(r, p.head, p.Encoding); err != nil {
+	if r, p.charset, err = decode(r, p.head, p.Encoding); errors.Is(err, errNotText) {
+		return p.refuse(badEncoding, 1, "%w", err)
+	} else if err != nil {
 		return p.errorf(1, "%w", err)
 	}
+	if p.sample != nil {
+		p.sample.decoded = p.charset.decoder != nil
+	}
 	p.summary.Encoding, p.keepMarks = p.charset.name, p.charset == binaryCharset
-	p.head, p.text = peek(r)
+	p.head, p.text = peek(r, headSize)
 	p.lines = lineReader{r: p.text, limit: p.MaxRecord}
 	if err := p.refuseForeignText(); err != nil {
 		return err
@@ -79,8 +86,10 @@ func (p *parser) parseText(r io.Reader) (err error) {
 	if err := p.detect(format); err != nil {
 		return err
 	}
-	if format = p.summary.Format; p.Rows != "" && format != JSON && format != JSONL {
-		return p.errorf(1, "--rows is for JSON, and this is read as %s; leave it out, or pass --format json", format)
+	if format = p.summary.Format; format.isJSON() {
+		p.TrailingComments = false // its own parser takes a comment after any value
+	} else if p.Rows != "" {
+		return p.refuse(badObject, 1, "--rows is for JSON, and this is read as %s", format).try(oneOf("format", JSON)...)
 	}
 	return format.syntax().parse(p)
 }
@@ -99,8 +108,17 @@ func (p *parser) nextLine() ([]byte, error) {
 		if len(line) > 0 && line[0] == byteOrderMark[0] && !p.keepMarks {
 			line = trimMarks(line)
 		}
+		if p.rowText = line; p.TrailingComments {
+			line = p.cutComment(line)
+		}
 		if len(line) > 0 && !p.isComment(line) && !p.isSkipped(p.lines.number) {
+			if p.charset == utf8Charset && p.lines.isUTF8() {
+				return line, nil
+			}
 			return line, p.checkText(p.lines.number, line)
+		}
+		if p.trial != nil && p.hinted.has("comment") && p.isComment(line) {
+			p.doubtSkipped(line, false)
 		}
 		p.summary.Skipped++
 	}
@@ -111,14 +129,10 @@ func (p *parser) checkEnding() {
 	if e := p.lines.ending; len(e) > 0 {
 		p.sawLF, p.sawCR = p.sawLF || e[len(e)-1] == '\n', p.sawCR || e[len(e)-1] == '\r'
 	}
-	if p.sawLF && p.sawCR && p.warned&warnLoneCR == 0 {
-		p.warnf(warnLoneCR, p.lines.number, "the line endings are mixed, and a lone CR counts as one; "+
+	if p.sawLF && p.sawCR && !p.doubted(loneCR) {
+		p.doubt(loneCR, p.lines.number, "the line endings are mixed, and a lone CR counts as one; "+
 			"to keep a CR in a key or a value, use JSON Lines or quoted CSV")
 	}
-}
-
-func (p *parser) isComment(line []byte) bool {
-	return p.Comment != "" && len(line) >= len(p.Comment) && string(line[:len(p.Comment)]) == p.Comment
 }
 
 func (p *parser) isSkipped(line int64) bool { return p.Skip != nil && line <= int64(*p.Skip) }
@@ -131,8 +145,7 @@ func (p *parser) checkText(line int64, text []byte) error {
 	case utf8.Valid(text) && (!p.charset.replaces || !bytes.ContainsRune(text, utf8.RuneError)):
 		return nil
 	}
-	return p.errorf(line, "%s is not valid %s; name the encoding, as in --encoding windows-1252, "+
-		"or keep the bytes with --encoding binary", output.Quote(text), p.charset.name)
+	return p.refuse(badEncoding, line, "%s is not valid %s; name its encoding with --encoding", output.Quote(text), p.charset.name)
 }
 
 // emit hands over an entry.
@@ -142,23 +155,42 @@ func (p *parser) emit(line int64, key, value []byte) error {
 		return p.errorf(line, "a key of %d bytes is over the limit of %d", len(key), index.MaxKeySize)
 	case len(value) > index.MaxValueSize:
 		return p.errorf(line, "a value of %d bytes is over the limit of %d", len(value), index.MaxValueSize)
+	case p.Keep != nil && !p.Keep(key), p.deadline != 0 && p.deadline <= deadlineAt(p.ExpiredBy):
+		p.summary.Skipped++
+		return nil
 	case p.KeysOnly:
 		value = nil
 	}
-	p.summary.Rows++
-	if !p.out.add(key, value, line) {
+	if p.ValueSeparator != "" && !p.doubted(separatorInValue) && bytes.Contains(value, []byte(p.ValueSeparator)) {
+		p.doubt(separatorInValue, line, "the value %s holds the separator %q, so it cannot be told from several joined values",
+			output.Quote(value), p.ValueSeparator)
+	}
+	if p.summary.Rows++; p.trial != nil {
+		p.trial.pairs = append(p.trial.pairs, pair{string(key), string(value)})
+		return nil
+	}
+	if p.deadline != 0 {
+		p.summary.Deadlines++
+	}
+	if !p.out.add(key, value, line, p.deadline) {
 		return errAbandoned
+	}
+	if p.summary.Rows%reportRows == 0 {
+		return p.report(nil)
 	}
 	return nil
 }
 
+// reportRows is how long a warning waits for others, which one hint may cure too.
+const reportRows = 1 << 16
+
 // checkSpaces warns of a key, or a part of one, with blanks at either end.
 func (p *parser) checkSpaces(line int64, key []byte) {
-	if len(key) == 0 || isPlain(key[0]) && isPlain(key[len(key)-1]) || p.warned&warnSpaces != 0 {
+	if len(key) == 0 || isPlain(key[0]) && isPlain(key[len(key)-1]) || p.doubted(paddedKey) {
 		return
 	}
 	if len(bytes.TrimFunc(key, isBlank)) < len(key) {
-		p.warnf(warnSpaces, line, "key %s has surrounding spaces, which are kept: a lookup must have them too", output.Quote(key))
+		p.doubt(paddedKey, line, "key %s has surrounding spaces, which are kept: a lookup must have them too", output.Quote(key))
 	}
 }
 
@@ -166,45 +198,3 @@ func isPlain(c byte) bool { return ' ' < c && c < utf8.RuneSelf }
 
 // isBlank counts the invisible characters that pasting and joining files leave.
 func isBlank(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' }
-
-// readError places an error from below the parser. It lets io.EOF through.
-func (p *parser) readError(line int64, err error) error {
-	switch {
-	case errors.Is(err, io.EOF):
-		return io.EOF
-	case errors.Is(err, errTooLong):
-		return p.errorf(line, "a record is %w %s; if that is right, raise --max-record", err, output.Size(int64(p.MaxRecord)))
-	}
-	return p.errorf(line, "%w", err)
-}
-
-func (p *parser) errorf(line int64, format string, args ...any) error {
-	return &placedError{Position{p.summary.Name, line}, fmt.Errorf(format, args...)}
-}
-
-// A placedError names its input and line.
-type placedError struct {
-	at  Position
-	err error
-}
-
-func (e *placedError) Error() string { return e.at.String() + ": " + e.err.Error() }
-func (e *placedError) Unwrap() error { return e.err }
-
-// withAdvice takes advice that is empty or starts with a semicolon.
-func withAdvice(err error, advice string) error { return fmt.Errorf("%w%s", err, advice) }
-
-func (p *parser) warnf(kind warning, line int64, format string, args ...any) {
-	if p.warned&kind == 0 {
-		p.warned |= kind
-		p.out.warn(p.errorf(line, format, args...).Error())
-	}
-}
-
-// ignoreEOF turns the end of the input into success.
-func ignoreEOF(err error) error {
-	if errors.Is(err, io.EOF) {
-		return nil
-	}
-	return err
-}

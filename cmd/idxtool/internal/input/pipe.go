@@ -20,6 +20,7 @@ type batch struct {
 type span struct {
 	keyEnd, end int
 	line        int64
+	deadline    deadline
 }
 
 // A pipe carries batches from the parser to the reader, and back for reuse.
@@ -39,10 +40,10 @@ func newPipe(done <-chan struct{}) *pipe {
 
 // add copies an entry. Like finish and flush, it reports whether the reader
 // still listens.
-func (p *pipe) add(key, value []byte, line int64) bool {
+func (p *pipe) add(key, value []byte, line int64, d deadline) bool {
 	b := p.filling
 	b.data = append(append(b.data, key...), value...)
-	b.spans = append(b.spans, span{len(b.data) - len(value), len(b.data), line})
+	b.spans = append(b.spans, span{len(b.data) - len(value), len(b.data), line, d})
 	return len(b.data) < batchBytes && len(b.spans) < batchEntries || p.flush()
 }
 

@@ -56,13 +56,13 @@ func NewReader(names []string, opts Options) (*Reader, error) {
 	return r, nil
 }
 
-// Entries yields each key and value, valid until the loop body returns. An
+// Items yields each key and value, with any deadline, valid until the loop body returns. An
 // error is the last thing that it yields.
 //
 // Parsing runs on its own goroutine. That overlaps it with the loop body, and
 // lets ctx end the loop even while a read is blocked.
-func (r *Reader) Entries(ctx context.Context) iter.Seq2[index.Entry, error] {
-	return func(yield func(index.Entry, error) bool) {
+func (r *Reader) Items(ctx context.Context) iter.Seq2[index.Item, error] {
+	return func(yield func(index.Item, error) bool) {
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
 		pipe := newPipe(ctx.Done())
@@ -70,30 +70,37 @@ func (r *Reader) Entries(ctx context.Context) iter.Seq2[index.Entry, error] {
 		for {
 			b := pipe.receive()
 			if ctx.Err() != nil {
-				yield(index.Entry{}, context.Cause(ctx))
+				yield(index.Item{}, context.Cause(ctx))
 				return
 			}
 			if b == nil {
 				return
 			}
 			if err := r.account(b); err != nil {
-				yield(index.Entry{}, err)
+				yield(index.Item{}, err)
 				return
 			}
 			start := 0
 			for _, s := range b.spans {
-				e := index.Entry{Key: b.data[start:s.keyEnd:s.keyEnd], Value: b.data[s.keyEnd:s.end:s.end]}
+				e := index.Item{Key: b.data[start:s.keyEnd:s.keyEnd], Value: b.data[s.keyEnd:s.end:s.end], Deadline: s.deadline.time()}
 				if !yield(e, nil) {
 					return
 				}
 				start = s.end
 			}
 			if b.err != nil {
-				yield(index.Entry{}, b.err)
+				yield(index.Item{}, b.err)
 				return
 			}
 			pipe.recycle(b)
 		}
+	}
+}
+
+// Entries is like Items, without the deadlines.
+func (r *Reader) Entries(ctx context.Context) iter.Seq2[index.Entry, error] {
+	return func(yield func(index.Entry, error) bool) {
+		r.Items(ctx)(func(i index.Item, err error) bool { return yield(index.Entry{Key: i.Key, Value: i.Value}, err) })
 	}
 }
 
@@ -117,25 +124,32 @@ func (r *Reader) parseAll(pipe *pipe) {
 	defer pipe.close()
 	sought, onlyIndexes := sought{}, true
 	for i, name := range r.names {
-		p := &parser{Options: r.opts, out: pipe, sought: sought, fileName: name, summary: Summary{Name: name}}
-		if name == "-" {
-			p.summary.Name = "standard input"
-		}
+		p := &parser{Options: r.opts, out: pipe, sought: sought, fileName: name, summary: Summary{Name: shownName(name)}}
 		err := r.parseOne(p, name)
 		onlyIndexes = onlyIndexes && p.summary.Format == indexFormat
-		if err == nil && p.summary.Rows == 0 {
-			pipe.warn(p.summary.Name + " has no rows") // as a failed export leaves
-		}
 		if err == nil && i == len(r.names)-1 {
 			err = sought.check(r.opts.Values)
 			if onlyIndexes && (p.choseColumns() || p.WholeRow) {
 				pipe.warn("an index has no columns, so --key, --value and --whole-row had no effect")
 			}
 		}
+		if err = p.report(err); err == nil && p.summary.Rows == 0 && !p.Diff {
+			pipe.warn(p.summary.Name + " has no rows") // as a failed export leaves
+		}
+		if i < keptSamples {
+			p.summary.sample = p.sample
+		}
 		if errors.Is(err, errAbandoned) || !pipe.finish(&p.summary, err) || err != nil {
 			return
 		}
 	}
+}
+
+func shownName(name string) string {
+	if name == "-" {
+		return "standard input"
+	}
+	return name
 }
 
 func (r *Reader) parseOne(p *parser, name string) error {
@@ -146,7 +160,7 @@ func (r *Reader) parseOne(p *parser, name string) error {
 	if err != nil {
 		return err
 	}
-	if before := r.read.Load(); info.Mode().IsRegular() && p.WithIndex != nil {
+	if before := r.read.Load(); info.Mode().IsRegular() && p.WithIndex != nil && !p.Diff {
 		progress := func(share float64) { r.read.Store(before + int64(share*float64(info.Size()))) }
 		err := p.WithIndex(name, func(x index.Reader) error { return p.readIndex(x, progress) })
 		// Text may be too large to map, or on a file system that maps nothing.
@@ -185,6 +199,21 @@ func (r *Reader) Locate(n int64) (Position, error) {
 		n -= s.Rows
 	}
 	return Position{}, errNoEntry
+}
+
+// keptSamples is how many inputs can get hints for a repeated key.
+const keptSamples = 16
+
+// DuplicateHints returns the flags that would get past a key that the n-th entry repeats.
+// As with Locate, the loop over Entries must have reached its end.
+func (r *Reader) DuplicateHints(key []byte, n int64) Hints {
+	for _, s := range r.summaries {
+		if n <= s.Rows {
+			return s.sample.duplicateHints(string(key))
+		}
+		n -= s.Rows
+	}
+	return nil
 }
 
 // Close releases what Locate needs.

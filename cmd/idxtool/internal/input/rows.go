@@ -68,14 +68,13 @@ func (t *rowReader) next() (*row, error) {
 func (t *rowReader) ahead(n int) (rows []row, err error) {
 	for size := 0; len(rows) < n && size < aheadBytes; {
 		r, err := t.next()
-		if err != nil {
+		if errors.Is(err, errSampleEnd) {
+			break // the next call meets it again
+		} else if err != nil {
 			return rows, ignoreEOF(err)
 		}
 		kept := *r
-		kept.cells, kept.written = make([][]byte, len(r.cells)), nil
-		if t.WholeRow {
-			kept.written = bytes.Clone(r.written)
-		}
+		kept.cells, kept.written = make([][]byte, len(r.cells)), bytes.Clone(r.written)
 		for i, cell := range r.cells {
 			kept.cells[i] = bytes.Clone(cell)
 			size += 1 + len(cell)
@@ -148,8 +147,8 @@ func (t *rowReader) splitQuoted(line []byte) (err error) {
 		}
 		var cell []byte
 		if cell, line, more = t.cut(line); quoted && len(cell) > 0 {
-			return t.errorf(opened, "the quote that opens here is closed on line %d and followed by %s; "+
-				"write a quote inside a cell as two, check --delimiter, or %s", t.lines.number, output.Quote(cell), t.quotesAsData())
+			return t.refuse(badRow, opened, "the quote that opens here is closed on line %d and followed by %s; "+
+				"write a quote inside a cell as two", t.lines.number, output.Quote(cell)).try(t.resplit(TSV)...)
 		}
 		t.text = append(t.text, cell...)
 		t.ends = append(t.ends, len(t.text))
@@ -169,7 +168,7 @@ func (t *rowReader) unquote(line []byte) (rest []byte, err error) {
 		if i := bytes.IndexByte(line, '"'); i >= 0 {
 			t.keep(line[:i])
 			if line = line[i+1:]; len(line) == 0 || line[0] != '"' {
-				return line, nil
+				return t.cutLateComment(opened, line), nil
 			}
 			t.keep(line[:1])
 			line = line[1:]
@@ -178,13 +177,13 @@ func (t *rowReader) unquote(line []byte) (rest []byte, err error) {
 		t.keep(line)
 		t.keep(t.lines.ending)
 		t.keepWritten(t.lines.ending)
+		t.rowText = nil
 		if len(t.text) > t.MaxRecord {
-			return nil, t.errorf(opened, "the quote that opens here is not closed within %s; "+
+			return nil, t.refuse(strayQuote, opened, "the quote that opens here is not closed within %s; "+
 				"close it, or raise --max-record", output.Size(int64(t.MaxRecord)))
 		}
 		if line, err = t.lines.next(); errors.Is(err, io.EOF) {
-			return nil, t.errorf(opened, "the quote that opens here never closes; "+
-				"close it, or %s", t.quotesAsData())
+			return nil, t.refuse(strayQuote, opened, "the quote that opens here never closes")
 		} else if err != nil {
 			return nil, t.readError(opened, err)
 		}
@@ -195,19 +194,22 @@ func (t *rowReader) unquote(line []byte) (rest []byte, err error) {
 	}
 }
 
+// cutLateComment is for what follows a cell of several lines, which nextLine has not seen.
+func (t *rowReader) cutLateComment(opened int64, rest []byte) []byte {
+	if t.lines.number == opened {
+		return rest
+	}
+	kept := t.cutComment(rest)
+	if t.WholeRow {
+		t.written = t.written[:len(t.written)-len(rest)+len(kept)]
+	}
+	return kept
+}
+
 func (t *rowReader) keepWritten(text []byte) {
 	if t.WholeRow {
 		t.written = append(t.written, text...)
 	}
-}
-
-// quotesAsData advises the flags that read the same rows with no quoting.
-func (t *rowReader) quotesAsData() string {
-	advice := "if quotes are data, pass --format tsv " + delimiterFlag(string(t.delimiter))
-	if !t.NoHeader {
-		advice += " --header"
-	}
-	return advice
 }
 
 // swallowsRows reports whether a cell of r would be whole rows of that many cells,
@@ -242,6 +244,5 @@ func (t *rowReader) keep(text []byte) {
 }
 
 func (t *rowReader) tooManyColumns() error {
-	return t.errorf(t.row.line, "the row has more than %s; pass --format lines if each line is one key",
-		output.Count(maxColumns, "column"))
+	return t.refuse(badSplit, t.row.line, "the row has more than %s", output.Count(maxColumns, "column"))
 }

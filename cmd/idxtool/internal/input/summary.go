@@ -19,6 +19,9 @@ type Summary struct {
 	Keys, Values []string // the columns used, as they appear in messages
 	Rows         int64    // that gave an entry
 	Skipped      int64    // empty rows, comments and titles
+	Deadlines    int64    // rows that gave an entry with one
+
+	sample *sample
 }
 
 func (s Summary) String() string {

@@ -2,8 +2,6 @@ package input
 
 import (
 	"bytes"
-	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
@@ -22,7 +20,7 @@ type table struct {
 	first   int64 // the line of the header, or else of the first row
 	// A row has at least least cells, and none with text past the first most.
 	least, most int
-	common      int // the cells that most of the first rows have
+	common      int // the cells that most of the first rows have, if several do
 	// mayBePairs is set if --ragged might be cutting values short at a delimiter.
 	mayBePairs bool
 }
@@ -37,11 +35,17 @@ func (p *parser) parseTable() error {
 		return err
 	}
 	for i := range rows {
+		t.rowText = rows[i].written
 		if err := t.add(&rows[i]); err != nil {
 			return err
 		}
 	}
-	for {
+	for plain := t.isPlainTSV(); ; {
+		if plain {
+			if err := t.addPlainRows(); err != nil {
+				return err
+			}
+		}
 		r, err := t.next()
 		if err == nil {
 			err = t.add(r)
@@ -57,15 +61,16 @@ func (p *parser) parseTable() error {
 func (t *table) layOut(rows []row) (data []row, err error) {
 	asked := t.Header || len(t.names()) > 0
 	hasHeader := asked || t.summary.Format == CSV && !t.NoHeader
-	switch title := t.titleRows(rows); {
-	case title > 0 && hasHeader:
-		t.warnf(warnTitle, rows[0].line, "skipped %s as a title above the header on line %d; --skip N overrides that",
-			output.Quote(rows[0].cells[0]), rows[title].line)
-		t.summary.Skipped += int64(title)
-		rows = rows[title:]
-	case title > 0 && rows[title].afterGap && len(rows[0].cells) > 1:
-		t.warnf(warnTitle, rows[0].line, "%s looks like a title but is read as data; --skip %d drops it",
-			output.Quote(rows[0].cells[0]), rows[title].line-1)
+	t.rowText = nil // the first rows are in the sample
+	switch n := t.titleRows(rows); {
+	case n > 0 && hasHeader:
+		t.doubt(title, rows[0].line, "skipped %s as a title above the header on line %d",
+			output.Quote(rows[0].cells[0]), rows[n].line).try(t.skipTitle(rows[n].line)...)
+		t.summary.Skipped += int64(n)
+		rows = rows[n:]
+	case n > 0 && rows[n].afterGap && len(rows[0].cells) > 1:
+		t.doubt(title, rows[0].line, "%s looks like a title but is read as data",
+			output.Quote(rows[0].cells[0])).try(t.skipTitle(rows[n].line)...)
 	}
 
 	t.first = rows[0].line
@@ -75,10 +80,8 @@ func (t *table) layOut(rows []row) (data []row, err error) {
 	if !asked && !t.NoHeader {
 		t.doubtHeader(rows, hasHeader)
 	}
-	if t.columns, err = t.chooseColumns(t.first, names, hasHeader); errors.Is(err, errNoColumn) {
-		return nil, withAdvice(err, t.findNames())
-	} else if err != nil {
-		return nil, withAdvice(err, t.otherFormat())
+	if t.columns, err = t.chooseColumns(t.first, names, hasHeader); err != nil {
+		return nil, err
 	}
 	for _, name := range t.Values {
 		t.sought.found(name)
@@ -89,11 +92,11 @@ func (t *table) layOut(rows []row) (data []row, err error) {
 	if hasHeader {
 		t.summary.HeaderLine, t.header, rows = t.first, &rows[0], rows[1:]
 	}
-	if advice := t.otherFormat(); advice != "" && t.summary.Format == Lines {
-		t.warnf(warnPairs, t.first, "each whole line is taken as a key, which --format lines confirms%s", advice)
+	if t.summary.Format == Lines && t.namedFormat() == "" && t.looksLikePairs() {
+		t.doubt(wholeLines, t.first, "each whole line is taken as a key")
 	}
 	if len(rows) > 0 && t.summary.Format == CSV && isPadded(rows[0]) {
-		t.warnf(warnPadded, rows[0].line, "the space after each delimiter is kept as part of the next cell")
+		t.doubt(paddedCells, rows[0].line, "the space after each delimiter is kept as part of the next cell")
 	}
 	if t.summary.Format == Lines && !hasHeader {
 		t.summary.Keys = nil // there was nothing to choose
@@ -111,29 +114,31 @@ func (t *table) titleRows(rows []row) int {
 	widest := slices.MaxFunc(rows, func(a, b row) int { return a.width() - b.width() })
 	width := min(common, widest.width())
 
-	title := 0
+	n := 0
 	for i, r := range rows[:min(max(len(rows)-2, 0), maxTitleRows)] {
 		if r.width() >= width {
 			break
 		}
-		if r.width() == 1 && title == i || rows[i+1].afterGap && len(r.cells[0]) > 0 {
-			title = i + 1
+		if r.width() == 1 && n == i || rows[i+1].afterGap && len(r.cells[0]) > 0 {
+			n = i + 1
 		}
 	}
 	if names := t.names(); len(names) > 0 {
 		for i, r := range rows[:min(len(rows), maxTitleRows+1)] {
-			if (i <= title || r.afterGap) && hasNames(r, names) {
+			if (i <= n || r.afterGap) && hasNames(r, names) {
 				return i
 			}
 		}
 	}
-	return title
+	return n
 }
 
 // measure sets the number of cells that a row must have. A delimiter at the
 // end of each line does not make a column.
 func (t *table) measure(rows []row, hasHeader bool) {
-	t.common, _ = commonWidth(rows)
+	if width, count := commonWidth(rows); count > 1 || len(rows) > 1 && rows[1].afterGap {
+		t.common = width
+	}
 	t.least, t.most = 1, len(rows[0].cells)
 	if !hasHeader {
 		t.least = 2 // a key with an empty value
@@ -171,55 +176,47 @@ func (t *table) add(r *row) error {
 	return t.emitColumns(r.line, t.columns, r.cells, nil, r.written)
 }
 
-// doubtCells warns if the row may have been split wrongly.
+// doubtCells warns if the row may have been split wrongly, or may hold a comment.
 func (t *table) doubtCells(r *row) {
-	if t.summary.Format == TSV && t.warned&warnQuoted == 0 {
+	if first := r.cells[0]; len(first) > 0 && markStarts[first[0]] && !r.quoted {
+		t.doubtComment(r.line, first, r.written)
+	}
+	if t.summary.Format == Lines && hasBlank(r.written) || (t.Comment != "" || t.hinted.has("format")) && !r.quoted {
+		if last := len(r.cells) - 1; t.WholeRow || slices.Contains(t.columns.keys, last) || slices.Contains(t.columns.values, last) {
+			t.doubtTail(r.line, r.cells[last], r.written)
+		}
+	}
+	if t.Delimiter == "=" {
+		t.doubtShellWord(r.line, r.cells[0])
+	}
+	if t.summary.Format == TSV && !t.doubted(quotedCell) {
 		for _, cell := range r.cells {
 			if looksQuoted(cell) {
-				t.warnf(warnQuoted, r.line, "%s looks quoted by a spreadsheet, but TSV keeps quotes as data; "+
-					"--format csv %s%s removes them", output.Quote(cell), delimiterFlag(t.summary.Delimiter), t.keepHeader(CSV))
+				t.doubt(quotedCell, r.line, "%s looks quoted by a spreadsheet, but TSV keeps quotes as data", output.Quote(cell))
 			}
 		}
 	}
-	if r.last > r.line && t.warned&warnStrayQuote == 0 && t.swallowsRows(r) {
-		t.warnf(warnStrayQuote, r.line, "a quoted cell runs to line %d, over lines that look like rows; %s", r.last, t.quotesAsData())
+	if r.last > r.line && !t.doubted(strayQuote) && t.swallowsRows(r) {
+		t.doubt(strayQuote, r.line, "a quoted cell runs to line %d, over lines that look like rows", r.last)
 	}
-	if t.mayBePairs && t.warned&warnPairs == 0 && r.width() > 2 {
-		t.warnf(warnPairs, r.line, "--ragged drops %s; %s", output.Quote(bytes.Join(r.cells[2:], t.delimiter)), t.restAsValue())
+	if t.mayBePairs && !t.doubted(droppedCells) && r.width() > 2 {
+		t.doubt(droppedCells, r.line, "--ragged drops %s", output.Quote(bytes.Join(r.cells[2:], t.delimiter)))
 	}
-}
-
-// keepHeader returns the flag, if one is needed, that treats the first row in
-// another format as it is treated now.
-func (t *table) keepHeader(format Format) string {
-	switch {
-	case t.header == nil && format == CSV:
-		return " --no-header"
-	case t.header != nil && format != CSV && t.namedFormat() == CSV && slices.Contains(delimiters, t.summary.Delimiter):
-		return " --header" // under any other name, the header is only a guess
-	}
-	return ""
-}
-
-func (t *table) restAsValue() string {
-	return "if the value is the rest of the line, pass --format pairs " + delimiterFlag(t.summary.Delimiter) + t.keepHeader(Pairs)
 }
 
 func (t *table) misfit(r *row) error {
-	advice := "check --delimiter, skip comments with --comment, or accept such rows with --ragged"
-	if t.most < len(r.cells) && len(r.cells) == t.common && t.summary.Rows < maxTitleRows && t.Skip == nil {
-		advice = fmt.Sprintf("if the lines above are a title, pass --skip %d; otherwise %s", r.line-1, advice)
-	}
+	c, leads := badRow, t.ragged()
 	if t.most == 1 {
-		advice += "; if each line is one key, pass --format lines"
+		c, leads = badSplit, nil
 	}
-	if other := t.otherFormat(); other != "" && t.Delimiter == "" {
-		advice += other
-	} else if t.most == 2 && len(r.cells) > 2 {
-		advice += "; " + t.restAsValue()
+	if t.most < len(r.cells) && len(r.cells) == t.common && t.summary.Rows < maxTitleRows && t.Skip == nil {
+		leads = append(t.skipTitle(r.line), leads...)
 	}
-	return t.errorf(r.line, "the row has %s but line %d has %d; %s",
-		output.Count(int64(len(r.cells)), "column"), t.first, t.most, advice)
+	return t.refuse(c, r.line, "the row has %s but line %d has %d", output.Count(int64(len(r.cells)), "column"), t.first, t.most).try(leads...)
+}
+
+func hasBlank(text []byte) bool {
+	return bytes.IndexByte(text, ' ') >= 0 || bytes.IndexByte(text, '\t') >= 0
 }
 
 func cellNames(cells [][]byte) []string {

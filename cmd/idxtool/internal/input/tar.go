@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"errors"
 	"io"
+	"slices"
 )
 
 // startsTar goes by the checksum of the first header, as old ones have no magic.
@@ -34,7 +35,22 @@ func openTar(p *parser, r io.Reader, inner func(io.Reader) error) error {
 			}
 		}
 	}
-	// Reading to the end lets a compression around the archive test its checksum.
-	rest := skipZeros(bufio.NewReader(r), layerError{errors.New("more data follows the tar archive; give each archive as its own INPUT")})
-	return cmp.Or(files.check("tar -xOf"), innerErr, ignoreEOF(rest))
+	return cmp.Or(files.check("tar -xOf"), innerErr, skipTarTrailer(bufio.NewReader(r)))
+}
+
+// skipTarTrailer passes over what follows an archive, such as the index that pixz adds,
+// as GNU tar does. It refuses a second archive, whose data would be lost. Reading to
+// the end lets a compression around the archive test its checksum.
+func skipTarTrailer(r *bufio.Reader) error {
+	errData := errors.New("not a zero")
+	if err := skipZeros(r, errData); !errors.Is(err, errData) {
+		return ignoreEOF(err)
+	}
+	_ = r.UnreadByte() // one was just read
+	head, rest := peek(r, headSize)
+	if slices.ContainsFunc(layers(), func(l layer) bool { return l.starts(head) }) {
+		return layerError{errors.New("more data follows the tar archive; give each archive as its own INPUT")}
+	}
+	_, err := io.Copy(io.Discard, rest)
+	return err
 }

@@ -2,12 +2,13 @@ package input
 
 import (
 	"archive/zip"
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
-	"regexp"
 
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/lazy"
 	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
 )
 
@@ -16,14 +17,21 @@ const maxZipDirectory = 4 << 20
 
 // Spreadsheets are zip archives too. Their names, or those of their parts, tell.
 var (
-	officeName = regexp.MustCompile(`(?i)\.(xls[xmb]|ods|numbers)$`)
-	officePart = regexp.MustCompile(`^(\[Content_Types\]\.xml|META-INF/manifest\.xml|Index/Document\.iwa)$`)
+	officeName = lazy.Regexp(`(?i)\.(xls[xmb]|ods|numbers)$`)
+	officePart = lazy.Regexp(`^(\[Content_Types\]\.xml|META-INF/manifest\.xml|Index/Document\.iwa)$`)
 	errOffice  = layerError{errors.New("this is a spreadsheet or another Office document, such as xlsx or ods; save it as CSV")}
 )
 
+// startsZip also knows the marks that zip -s puts before an archive.
+func startsZip(head []byte) bool {
+	return startsWith("PK\x03\x04", "PK\x05\x06", splitZipMark+"PK\x03\x04", "PK00PK\x03\x04")(head)
+}
+
+const splitZipMark = "PK\x07\x08"
+
 // openZip needs the directory at the end first, so a stream waits in a file.
 func openZip(p *parser, r io.Reader, inner func(io.Reader) error) (err error) {
-	if officeName.MatchString(p.fileName) {
+	if officeName().MatchString(p.fileName) {
 		return errOffice
 	}
 	source := p.stored
@@ -41,7 +49,9 @@ func openZip(p *parser, r io.Reader, inner func(io.Reader) error) (err error) {
 	}
 	metered := &zipMeter{ReaderAt: source, limited: true}
 	archive, err := zip.NewReader(metered, source.Size())
-	if err != nil {
+	if errors.Is(err, zip.ErrFormat) && bytes.HasPrefix(p.head, []byte(splitZipMark)) {
+		return layerError{errors.New("the zip archive is cut short, or is one part of several; join them with zip -s 0 ARCHIVE --out WHOLE")}
+	} else if err != nil {
 		return err
 	}
 	metered.limited = false
@@ -67,7 +77,7 @@ func openZip(p *parser, r io.Reader, inner func(io.Reader) error) (err error) {
 func zipDataFile(archive *zip.Reader) (data *zip.File, err error) {
 	var files contents
 	for _, f := range archive.File {
-		if officePart.MatchString(f.Name) {
+		if officePart().MatchString(f.Name) {
 			return nil, errOffice
 		}
 		// An archive made from a pipe gives its one file the mode of a pipe.

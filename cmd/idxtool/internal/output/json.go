@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"fmt"
 	"strings"
+	"time"
 	"unicode/utf8"
 )
 
@@ -29,9 +30,12 @@ func AppendJSON(dst, text []byte) []byte {
 	return append(append(dst, text[plain:]...), '"')
 }
 
-func appendJSONLine(dst, key, value []byte) []byte {
+func appendJSONLine(dst, key, value []byte, deadline time.Time) []byte {
 	dst = appendMember(dst, `{"key`, key)
 	dst = appendMember(dst, `,"value`, value)
+	if !deadline.IsZero() {
+		dst = deadline.UTC().AppendFormat(append(dst, `,"expires":`...), `"2006-01-02T15:04:05.000Z"`)
+	}
 	return append(dst, '}')
 }
 

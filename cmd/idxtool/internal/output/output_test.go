@@ -63,3 +63,18 @@ func TestText(t *testing.T) {
 		}
 	}
 }
+
+func TestIsPrintableASCII(t *testing.T) {
+	for size := 1; size < 20; size++ {
+		for at := range size {
+			for c := range 256 {
+				for _, filler := range []string{" ", "~"} {
+					text := []byte(strings.Repeat(filler, size))
+					if text[at] = byte(c); isPrintableASCII(text) != (' ' <= c && c <= '~') {
+						t.Fatalf("wrong for %q", text)
+					}
+				}
+			}
+		}
+	}
+}

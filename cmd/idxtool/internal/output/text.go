@@ -3,7 +3,9 @@
 package output
 
 import (
+	"encoding/binary"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -28,6 +30,22 @@ func Quote[T string | []byte](data T) string {
 // isControl reports whether a terminal might obey r instead of showing it.
 func isControl(r rune) bool {
 	return unicode.IsControl(r) || r > unicode.MaxLatin1 && unicode.Is(unicode.Bidi_Control, r)
+}
+
+// isPrintableASCII tests eight bytes at a time. Subtracting a space sets the top bit of a
+// control character, and adding one sets that of DEL. A carry comes only from a byte that fails.
+func isPrintableASCII(text []byte) bool {
+	const ones = 0x0101010101010101
+	if len(text) < 8 {
+		return !slices.ContainsFunc(text, func(c byte) bool { return c < ' ' || c > '~' })
+	}
+	word := binary.LittleEndian.Uint64(text[len(text)-8:])
+	bad := (word - ' '*ones) | (word + ones)
+	for ; len(text) > 8; text = text[8:] {
+		word = binary.LittleEndian.Uint64(text)
+		bad |= (word - ' '*ones) | (word + ones)
+	}
+	return bad&(0x80*ones) == 0
 }
 
 // AppendEscaped appends data with a Go escape in place of each control

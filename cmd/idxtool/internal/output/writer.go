@@ -6,11 +6,13 @@ import (
 	"encoding/hex"
 	"fmt"
 	"io"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 	"unicode/utf8"
+
+	"github.com/hashidx/hashidx/cmd/idxtool/internal/lazy"
 )
 
 // Format is a way to write entries.
@@ -51,7 +53,7 @@ type Writer struct {
 	line, key, value []byte // scratch
 	started          bool
 
-	guarded, escaped, binary int64
+	guarded, escaped, binary, deadlines int64
 }
 
 // NewWriter returns a Writer, which the caller must close.
@@ -73,11 +75,25 @@ func (w *Writer) Write(key, value []byte) error {
 	return w.WriteText(key, value)
 }
 
+// WriteUntil writes an entry that has a deadline, which only JSON Lines can hold. Hex does not apply there.
+func (w *Writer) WriteUntil(key, value []byte, deadline time.Time) error {
+	if w.opts.Format != JSONL {
+		w.deadlines++
+		return w.Write(key, value)
+	}
+	w.line = append(appendJSONLine(w.line[:0], key, value, deadline), '\n')
+	_, err := w.out.Write(w.line)
+	return err
+}
+
 // WriteText is like Write, but for a value that is never put in hexadecimal.
 func (w *Writer) WriteText(key, value []byte) error {
 	if w.opts.Hex {
 		w.key = hex.AppendEncode(w.key[:0], key)
 		key = w.key
+	}
+	if w.opts.Format == TSV && w.writePlainRow(key, value) {
+		return nil
 	}
 	line := w.line[:0]
 	switch w.opts.Format {
@@ -87,7 +103,7 @@ func (w *Writer) WriteText(key, value []byte) error {
 		}
 		line = w.show(line, value)
 	case JSONL:
-		line = appendJSONLine(line, key, value)
+		line = appendJSONLine(line, key, value, time.Time{})
 	case TSV:
 		if flaw := w.tsvFlaw(key, value); flaw != "" {
 			return fmt.Errorf("key %s: TSV cannot hold %s; use --format jsonl", Quote(key), flaw)
@@ -115,6 +131,22 @@ func (w *Writer) WriteText(key, value []byte) error {
 	return err
 }
 
+// writePlainRow takes the usual row of TSV, which is all printable ASCII and so needs none
+// of the other checks. It makes the row in the output's buffer, if there is room.
+func (w *Writer) writePlainRow(key, value []byte) bool {
+	row := w.out.AvailableBuffer()
+	if !w.started || len(key) == 0 || len(key)+len(value)+2 > cap(row) {
+		return false
+	}
+	row = append(append(append(row, key...), ' '), value...)
+	if !isPrintableASCII(row) {
+		return false
+	}
+	row[len(key)] = '\t'
+	_, err := w.out.Write(append(row, '\n'))
+	return err == nil // an error sticks, so the caller meets it again
+}
+
 // show appends data, escaped if it is bound for a terminal.
 func (w *Writer) show(dst, data []byte) []byte {
 	if !w.opts.Terminal {
@@ -127,11 +159,11 @@ func (w *Writer) show(dst, data []byte) []byte {
 	return dst
 }
 
-var sepLine = regexp.MustCompile(`^"?(?i:sep)=([^"])"?[,;\t]*$`)
+var sepLine = lazy.Regexp(`^"?(?i:sep)=([^"])"?[,;\t]*$`)
 
 // SepLine returns the delimiter that a first line such as sep=; names, or "".
 func SepLine(line []byte) string {
-	if m := sepLine.FindSubmatch(line); m != nil {
+	if m := sepLine().FindSubmatch(line); m != nil {
 		return string(m[1])
 	}
 	return ""
@@ -205,6 +237,9 @@ func (w *Writer) Warnings() (warnings []string) {
 	if w.binary > 0 {
 		warnings = append(warnings, "wrote "+Count(w.binary, "row")+
 			" with a byte-order mark or bytes that are not UTF-8; read them back with --encoding binary")
+	}
+	if w.deadlines > 0 {
+		warnings = append(warnings, "dropped the deadline of "+Count(w.deadlines, "key")+"; --format jsonl keeps deadlines")
 	}
 	return warnings
 }

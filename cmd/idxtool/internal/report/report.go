@@ -2,18 +2,24 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/hashidx/hashidx/cmd/idxtool/internal/output"
 	"github.com/hashidx/hashidx/index"
 )
 
+// chartedShards is the most that get a bar each.
+const chartedShards = 32
+
 // Report describes an index. Its JSON names are part of the command line's
 // contract.
 type Report struct {
 	Kind          index.Kind       `json:"kind"`
 	FormatVersion int              `json:"format_version"`
+	Shards        int              `json:"shards,omitempty"` // of a set, whose regions they are
 	Keys          int64            `json:"keys"`
 	Slots         int64            `json:"slots"`
 	Load          float64          `json:"load"`
@@ -88,6 +94,11 @@ func (r *Report) String() string {
 		fmt.Fprintf(&b, "%-14s%s\n", name, fmt.Sprintf(format, args...))
 	}
 	field("kind", "%s, format version %d", r.Kind, r.FormatVersion)
+	if r.Shards > 0 {
+		bySize := func(a, b region) int { return cmp.Compare(a.Bytes, b.Bytes) }
+		field("shards", "%s, of %s to %s", output.Number(int64(r.Shards)),
+			output.Size(slices.MinFunc(r.Regions, bySize).Bytes), output.Size(slices.MaxFunc(r.Regions, bySize).Bytes))
+	}
 	field("keys", "%s", output.Number(r.Keys))
 	field("hash", "%s, seed %d", r.Hash, r.Seed)
 	field("slots", "%s, load %.3f", output.Number(r.Slots), r.Load)
@@ -120,7 +131,9 @@ func (r *Report) String() string {
 	for i, part := range r.Regions {
 		regions[i] = bar{label: part.Name, count: part.Bytes}
 	}
-	chart(&b, "Where the bytes go", regions)
+	if r.Shards <= chartedShards {
+		chart(&b, "Where the bytes go", regions)
+	}
 	if r.static != nil {
 		chart(&b, "Buckets by number of keys", bars(r.BucketSizes))
 	}
