@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -44,17 +45,28 @@ func runBench(t *testing.T, args ...string) (markdown, progress string) {
 	return stdout.String(), stderr.String()
 }
 
+// stepsOnly matches every row but the scenarios, which have their own tests.
+func stepsOnly() string {
+	var ids []string
+	for _, s := range steps {
+		for _, id := range s.ids() {
+			ids = append(ids, regexp.QuoteMeta(id))
+		}
+	}
+	return "^(" + strings.Join(ids, "|") + ")$"
+}
+
 func TestEveryRow(t *testing.T) {
 	for _, name := range workload.All {
 		t.Run(name, func(t *testing.T) {
 			if _, err := workload.New(name, 0.0005); errors.Is(err, workload.ErrNotInstalled) {
 				t.Skip(err)
 			}
-			if _, err := exec.LookPath("cdb"); err != nil && name == workload.IDs {
+			if _, err := exec.LookPath("cdb"); err != nil && (name == workload.IDs || name == workload.Paths) {
 				t.Skip(err)
 			}
 			chart := filepath.Join(t.TempDir(), "chart.svg")
-			markdown, progress := runBench(t, "-workloads", name, "-chart", chart)
+			markdown, progress := runBench(t, "-workloads", name, "-chart", chart, "-rows", stepsOnly())
 			for _, s := range steps {
 				if r, ok := s.(race); ok && r.only != "" && r.only != name || strings.Contains(progress, s.ids()[0]+": skipped") {
 					continue

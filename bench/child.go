@@ -24,7 +24,7 @@ type job struct {
 	Records workload.Records
 	// ...or look them up there, inside a Cgroup...
 	Cgroup string
-	// ...or give that Engine, or Pebble, a Life...
+	// ...or give that Engine, or Pebble, a Life, inside the Cgroup if there is one...
 	Life life
 	// ...or build a static index of so many IDs.
 	IDs int
@@ -82,6 +82,11 @@ func serve() error {
 	var j job
 	if err := gob.NewDecoder(os.Stdin).Decode(&j); err != nil {
 		return err
+	}
+	if j.Cgroup != "" {
+		if err := joinCgroup(j.Cgroup); err != nil {
+			return err
+		}
 	}
 	var r reply
 	var err error

@@ -9,7 +9,7 @@ import (
 	"github.com/hashidx/hashidx/index"
 )
 
-var tableReadOnly = &engine{id: "table-readonly", open: openTable(&index.Options{ReadOnly: true})}
+var tableReadOnly = &engine{id: "table-readonly", borrows: table, open: openTable(&index.Options{ReadOnly: true})}
 
 // measureParallel runs two sets of queries in turn, and then side by side. The
 // floor does the same, to show what the machine allows at the time.

@@ -33,7 +33,7 @@ const uncheckedID = "skipchecksums"
 func parseFlags(args []string) (c *config, err error) {
 	c = &config{
 		workloads: workload.All,
-		peers:     []string{tinycdb.id, goMap.id, staticFloor.id, pogreb.id, tkrzw.id, lmdb.id, bbolt.id, pebbleID, uncheckedID},
+		peers:     []string{tinycdb.id, goMap.id, staticFloor.id, pogreb.id, tkrzw.id, lmdb.id, bbolt.id, pebbleID, badgerID, buntID, uncheckedID},
 		rows:      regexp.MustCompile(""),
 	}
 	flags := flag.NewFlagSet("bench", flag.ExitOnError)

@@ -45,7 +45,7 @@ func runHuge(c *config, rep *report.Report) error {
 	}
 	if c.rows.MatchString(hugeServiceID) {
 		l := life{Keys: h.keys, Overwrites: h.keys / 10, Compact: true}
-		if err := runService(c, rep, l, func(service) error { return nil }); err != nil {
+		if err := runService(c, rep, l, 20, nil); err != nil {
 			return fmt.Errorf("%s: %w", hugeServiceID, err)
 		}
 	}

@@ -14,6 +14,8 @@ import (
 // limitedHits read more than the limit in all, so pages must go to make room.
 const limitedHits = 30_000
 
+var noCgroup = report.Value{Text: "not run: it needs a memory cgroup of its own"}
+
 // measureLimited makes hits with default options, in a child whose cgroup may hold a
 // quarter of our file.
 func measureLimited(f *fixture, e *engine) (report.Value, error) {
@@ -28,7 +30,7 @@ func measureLimited(f *fixture, e *engine) (report.Value, error) {
 	limit := max(size/4, 48<<20) // the child needs some for itself
 	group, err := newCgroup(limit)
 	if err != nil {
-		return report.Value{Text: "not run: it needs a memory cgroup of its own"}, nil //nolint:nilerr // most users have none to give
+		return noCgroup, nil //nolint:nilerr // most users have none to give
 	}
 	hits := f.work.Sample(min(f.scaled(limitedHits), f.work.Len()))
 	var runs []*coldRun
@@ -79,11 +81,12 @@ func newCgroup(limit int64) (dir string, err error) {
 	return dir, nil
 }
 
-// lookUp joins the job's cgroup, and returns the nanoseconds and the bytes read for each hit.
+func joinCgroup(dir string) error {
+	return os.WriteFile(filepath.Join(dir, "cgroup.procs"), strconv.AppendInt(nil, int64(os.Getpid()), 10), 0)
+}
+
+// lookUp returns the nanoseconds and the bytes read for each hit.
 func (j job) lookUp() (ns, bytes float64, err error) {
-	if err := os.WriteFile(filepath.Join(j.Cgroup, "cgroup.procs"), strconv.AppendInt(nil, int64(os.Getpid()), 10), 0); err != nil {
-		return 0, 0, err
-	}
 	e, q := map[string]*engine{static.id: static, table.id: table, pogreb.id: pogreb}[j.Engine], j.Records.Queries()
 	before := diskReads()
 	err = using(e, source{path: j.Path}, func(s store) (err error) {

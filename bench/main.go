@@ -76,8 +76,7 @@ func run(args []string, stdout, stderr io.Writer) (err error) {
 	return errors.Join(err, printErr)
 }
 
-// allSteps adds the service row, which needs no file of the others.
-func allSteps() []step { return append(slices.Clone(steps), serviceStep{}) }
+func allSteps() []step { return slices.Concat(steps, scenarios) }
 
 func runWorkload(c *config, name string, rep *report.Report) error {
 	w, err := workload.New(name, c.scale)

@@ -8,26 +8,29 @@ import (
 	"github.com/cockroachdb/pebble/v2/bloom"
 )
 
-// pebbleID names Pebble in -peers. It takes part in the service rows only.
+// pebbleID names Pebble in -peers. It takes part in the rows of a table in service only.
 const pebbleID = "pebble"
 
-type pebbleService struct{ db *pebbledb.DB }
+type pebbleService struct {
+	db     *pebbledb.DB
+	writes *pebbledb.WriteOptions
+}
 
 // quietLogger keeps Pebble's errors and drops its news.
 type quietLogger struct{ pebbledb.Logger }
 
 func (quietLogger) Infof(string, ...any) {}
 
-func openPebble(path string) (service, error) {
+func openPebble(path string, syncWrites bool) (service, error) {
 	opts := &pebbledb.Options{CacheSize: 1 << 30, MemTableSize: 64 << 20, Logger: quietLogger{pebbledb.DefaultLogger}}
 	for i := range opts.Levels {
 		opts.Levels[i].FilterPolicy = bloom.FilterPolicy(10)
 	}
 	db, err := pebbledb.Open(path, opts)
-	return pebbleService{db}, err
+	return pebbleService{db, &pebbledb.WriteOptions{Sync: syncWrites}}, err
 }
 
-func (s pebbleService) Put(key, value []byte) error { return s.db.Set(key, value, pebbledb.NoSync) }
+func (s pebbleService) Put(key, value []byte) error { return s.db.Set(key, value, s.writes) }
 func (s pebbleService) Sync() error                 { return s.db.LogData(nil, pebbledb.Sync) }
 func (s pebbleService) Close() error                { return s.db.Close() }
 

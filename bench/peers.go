@@ -66,6 +66,19 @@ func (s pogrebStore) Delete(q *workload.Queries) error {
 
 func (s pogrebStore) Close() error { return s.db.Close() }
 
+// pogrebService is pogreb in the form of a service.
+type pogrebService struct{ *pogrebdb.DB }
+
+func openPogrebService(path string) (service, error) {
+	db, err := pogrebdb.Open(path, nil)
+	return pogrebService{db}, err
+}
+
+func (s pogrebService) Get(key []byte) ([]byte, bool, error) {
+	value, err := s.DB.Get(key)
+	return value, value != nil, err
+}
+
 type boltStore struct{ db *bolt.DB }
 
 var boltBucket = []byte("b")

@@ -50,6 +50,7 @@ type row struct {
 	target        float64 // on short records; zero for none
 	real          goal    // on real records
 	slow          bool    // the peers run only once where there is no target
+	complete      bool    // -peers leaves out none of its peers
 }
 
 // A goal is a least ratio for each workload, and one for their geometric mean.
@@ -87,10 +88,10 @@ func (r race) selected(f *fixture) (rows []row) {
 		}
 		row.slow = row.slow && row.target == 0
 		peers := f.chosen(row.against)
-		if row.against[0] == static { // ours is no peer that -peers could leave out
+		if row.against[0] == static || row.against[0] == table { // ours is no peer that -peers could leave out
 			peers = row.against
 		}
-		if len(peers) < len(row.against) {
+		if row.complete = len(peers) == len(row.against); !row.complete {
 			row.target = 0
 		}
 		row.against = peers
@@ -149,9 +150,9 @@ func (r race) run(f *fixture, rep *report.Report) error {
 		result := report.Comparison{
 			Workload: f.work.Name, Operation: row.operation, Target: row.target,
 			Ours:     entries[contestant{row.ours, row.many}].times,
-			Headline: row.real != goal{} && !slices.Contains(row.against, static),
+			Headline: row.real.mean != 0 && row.real.each != 0 && !slices.Contains(row.against, static),
 		}
-		if row.target != 0 && slices.Contains(workload.Real, f.work.Name) {
+		if row.complete && slices.Contains(workload.Real, f.work.Name) {
 			result.MeanTarget = row.real.mean
 		}
 		if e := entries[contestant{row.ours.unchecked, row.many}]; e != nil {
@@ -183,7 +184,6 @@ func (g figure) run(f *fixture, rep *report.Report) error {
 	if err != nil {
 		return err
 	}
-	rep.Figures = append(rep.Figures, report.Figure{Workload: f.work.Name, Name: g.name, Target: g.target, Value: value})
-	f.log.Printf("%s %s: %s", f.work.Name, g.id, value)
+	f.addFigure(rep, g.id, g.name, g.target, value)
 	return nil
 }

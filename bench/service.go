@@ -31,10 +31,31 @@ type service interface {
 }
 
 func openService(id, path string) (service, error) {
-	if id == pebbleID {
-		return openPebble(path)
+	switch id {
+	case pebbleID:
+		return openPebble(path, false)
+	case pogreb.id:
+		return openPogrebService(path)
 	}
 	return index.OpenOrCreate(path, nil)
+}
+
+// withService opens a service for the length of fn.
+func withService(id, path string, fn func(service) error) error {
+	s, err := openService(id, path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(fn(s), s.Close())
+}
+
+// putIDs puts the ids whose numbers are at least from and below to.
+func putIDs(s service, from, to int) (err error) {
+	var id workload.ID
+	for i := from; i < to && err == nil; i++ {
+		err = s.Put(id.Record(i))
+	}
+	return err
 }
 
 // A life is what a child does to an empty store before it is killed.
@@ -82,8 +103,8 @@ func (l life) live(s service) (out lived, err error) {
 	}
 	out.Mean = last / time.Duration(out.Puts)
 	err = errors.Join(err, <-compacted, s.Sync())
-	for i := 0; i < lastWrites && err == nil; i++ {
-		err = s.Put(id.Record(out.Keys + i))
+	if err == nil {
+		err = putIDs(s, out.Keys, out.Keys+lastWrites)
 	}
 	if ours && err == nil {
 		var info index.Info
@@ -97,7 +118,7 @@ func (l life) live(s service) (out lived, err error) {
 
 // A serviceSide is one contestant, with its figures for each round.
 type serviceSide struct {
-	id                     string
+	id, cgroup             string
 	longest, mean, restart []float64
 	last                   lived
 }
@@ -105,7 +126,7 @@ type serviceSide struct {
 // round has a child live and die, and then times the open and the write that follow.
 func (side *serviceSide) round(c *config, l life, after func(service) error) error {
 	path := filepath.Join(c.dir, "service-"+side.id)
-	r, err := inChild(job{Path: path, Engine: side.id, Life: l})
+	r, err := inChild(job{Path: path, Engine: side.id, Life: l, Cgroup: side.cgroup})
 	if err != nil {
 		return err
 	}
@@ -127,7 +148,10 @@ func (side *serviceSide) round(c *config, l life, after func(service) error) err
 
 	err = holds(s, randomIDs(c.scaled(10_000), 0, out.Keys))
 	if side.id != pebbleID { // which does not promise that a kill spares unsynced writes
-		err = errors.Join(err, holds(s, randomIDs(lastWrites, out.Keys, out.Keys+lastWrites)), after(s))
+		err = errors.Join(err, holds(s, randomIDs(lastWrites, out.Keys, out.Keys+lastWrites)))
+	}
+	if after != nil {
+		err = errors.Join(err, after(s))
 	}
 	return errors.Join(err, s.Close(), remove(path))
 }
@@ -142,8 +166,9 @@ func holds(s service, r *workload.Records) error {
 	return nil
 }
 
-// runService sets a table against Pebble. after gets the table at the end of each round.
-func runService(c *config, rep *report.Report, l life, after func(service) error) error {
+// runService sets a table against Pebble. longest is the target for the longest Put.
+// after, if not nil, gets the table at the end of each round.
+func runService(c *config, rep *report.Report, l life, longest float64, after func(service) error) error {
 	ours, peer := &serviceSide{id: table.id}, &serviceSide{id: pebbleID}
 	peerLife := l
 	peerLife.Limit = c.limit
@@ -154,22 +179,9 @@ func runService(c *config, rep *report.Report, l life, after func(service) error
 	if err := c.alternate(entries...); err != nil {
 		return err
 	}
-	for _, row := range []struct {
-		name       string
-		target     float64
-		ours, peer []float64
-	}{
-		{"longest `Put`", 1, ours.longest, peer.longest},
-		{"mean `Put`", 3, ours.mean, peer.mean},
-		{"reopen after a kill", 5, ours.restart, peer.restart},
-	} {
-		comparison := report.Comparison{Workload: workload.IDs, Operation: "table in service, " + row.name, Ours: row.ours}
-		if row.peer != nil {
-			comparison.Target, comparison.Peers = row.target, []report.Peer{{Name: "Pebble", Times: row.peer}}
-		}
-		rep.Comparisons = append(rep.Comparisons, comparison)
-		c.log.Printf("%s: %s", comparison.Operation, comparison.Summary())
-	}
+	c.compare(rep, "table in service, longest `Put`", longest, ours.longest, report.Peer{Name: "Pebble", Times: peer.longest})
+	c.compare(rep, "table in service, mean `Put`", 3.5, ours.mean, report.Peer{Name: "Pebble", Times: peer.mean})
+	c.compare(rep, "table in service, reopen after a kill", 5, ours.restart, report.Peer{Name: "Pebble", Times: peer.restart})
 	rep.Figures = append(rep.Figures, report.Figure{
 		Workload: workload.IDs, Name: "Table in service: puts, and rewrites that they met",
 		Value: report.Value{Text: fmt.Sprintf("%d, %d; Pebble %d puts", ours.last.Puts, ours.last.Rewrites, peer.last.Puts)},
@@ -177,22 +189,10 @@ func runService(c *config, rep *report.Report, l life, after func(service) error
 	return nil
 }
 
-// serviceStep is the row of the usual run. It goes with the ids, though it makes its own.
-type serviceStep struct{}
-
-func (serviceStep) ids() []string { return []string{serviceID} }
-
-func (serviceStep) run(f *fixture, rep *report.Report) error {
-	if f.work.Name != workload.IDs {
-		f.log.Printf("%s %s: skipped: it is for %s only", f.work.Name, serviceID, workload.IDs)
-		return nil
-	}
-	if !f.rows.MatchString(serviceID) {
-		return nil
-	}
+func measureService(f *fixture, rep *report.Report) error {
 	keys := f.work.Len()
 	var memory report.Value
-	err := runService(f.config, rep, life{Keys: keys, Overwrites: keys * 3 / 2}, func(s service) (err error) {
+	err := runService(f.config, rep, life{Keys: keys, Overwrites: keys * 3 / 2}, 1, func(s service) (err error) {
 		if memory.Text == "" {
 			memory, err = measureScans(s.(*index.Table), filepath.Join(f.dir, "service-backup"))
 		}
@@ -201,10 +201,7 @@ func (serviceStep) run(f *fixture, rep *report.Report) error {
 	if err != nil {
 		return err
 	}
-	rep.Figures = append(rep.Figures, report.Figure{
-		Workload: workload.IDs, Name: "Table in service: bytes allocated a key by `All`, `Backup`, `Compact`", Target: "2", Value: memory,
-	})
-	f.log.Printf("%s %s: %s", workload.IDs, serviceID, memory)
+	f.addFigure(rep, serviceID, "Table in service: bytes allocated a key by `All`, `Backup`, `Compact`", "2", memory)
 	return nil
 }
 

@@ -12,8 +12,14 @@ var steps = []step{
 		{id: "static-build", operation: "static build", ours: static, against: versus(tinycdb), target: 0.8},
 		{id: "compressed-build", operation: "compressed build", ours: compressed, against: versus(static), real: goal{0.2, 0.2}},
 	}},
-	race{enter: enterTool, only: workload.IDs, rows: []row{
-		{id: "tool-build", operation: "`idxtool build` from TSV", ours: idxtool, against: versus(cdbTool), target: 1 / 1.5},
+	race{enter: enterToolBuild, only: workload.IDs, rows: []row{
+		{id: "tool-build", operation: toolBuild, ours: idxtool, against: versus(cdbTool), target: 1 / 1.5},
+	}},
+	race{enter: enterToolBuild, only: workload.Paths, rows: []row{
+		{id: "tool-build-paths", operation: toolBuild, ours: idxtool, against: versus(cdbTool), real: goal{each: 1.5}},
+	}},
+	race{enter: enterToolDump, only: workload.Paths, rows: []row{
+		{id: "tool-dump", operation: "`idxtool dump` as TSV", ours: idxtool, against: versus(cdbTool), real: goal{each: 1}},
 	}},
 	race{enter: enterBuild, rows: []row{
 		{id: "table-put", operation: tablePut, ours: table, against: versus(tkrzw), target: 1.5},
@@ -23,19 +29,20 @@ var steps = []step{
 	}},
 
 	race{enter: enterHits, unchecked: true, rows: []row{
-		{id: "static-hit", operation: staticHit, ours: static, against: versus(tinycdb), target: 1.5, real: goal{1, 1.3}},
+		{id: "static-hit", operation: staticHit, ours: static, against: versus(tinycdb), target: 1.5, real: goal{1.15, 1.45}},
 		{id: "static-hit", operation: staticHit, ours: static, against: versus(goMap), target: 1.2},
-		{id: "static-hit", operation: staticHit, ours: static, against: versus(staticFloor)},
-		{id: "static-many", operation: "static `GetMany`, hit", ours: static, many: true, against: versus(tinycdb), target: 5, real: goal{2, 2.5}},
-		{id: "compressed-hit", operation: "compressed `GetAppend`, hit", ours: compressed, against: versus(tinycdb), real: goal{0.6, 0.8}},
+		{id: "static-hit", operation: staticHit, ours: static, against: versus(staticFloor), real: goal{mean: 0.7}},
+		{id: "static-many", operation: "static `GetMany`, hit", ours: static, many: true, against: versus(tinycdb), target: 5, real: goal{2.2, 3}},
+		{id: "compressed-hit", operation: "compressed `GetAppend`, hit", ours: compressed, against: versus(tinycdb), real: goal{0.8, 1.1}},
 		{id: "compressed-many", operation: "compressed `GetMany`, hit", ours: compressed, many: true, against: versus(tinycdb)},
 	}},
+	setHits,
 	race{enter: enterMisses, unchecked: true, rows: []row{
 		{id: "static-miss", operation: "static `GetAppend`, miss", ours: static, against: versus(tinycdb), target: 2},
 		{id: "compressed-miss", operation: "compressed `GetAppend`, miss", ours: compressed, against: versus(static)},
 	}},
 	race{enter: enterHits, unchecked: true, rows: []row{
-		{id: "table-hit", operation: tableHit, ours: table, against: versus(pogreb, tkrzw), target: 1.5, real: goal{1.3, 1.7}},
+		{id: "table-hit", operation: tableHit, ours: table, against: versus(pogreb, tkrzw), target: 1.5, real: goal{1.4, 1.8}},
 		{id: "table-hit", operation: tableHit, ours: table, against: versus(lmdb), target: 2.5},
 		{id: "table-hit", operation: tableHit, ours: table, against: versus(bbolt)},
 		{id: "table-hit", operation: tableHit, ours: table, against: versus(tableFloor)},
@@ -50,6 +57,9 @@ var steps = []step{
 		{id: "static-open", operation: "static open and close", ours: static, against: versus(tinycdb)},
 		{id: "table-open", operation: "table open and close", ours: table, against: versus(pogreb, tkrzw, lmdb, bbolt)},
 	}},
+	wholeFileRace("open", "`Open` and `Close`", enterOpenClose, 4, 4),
+	wholeFileRace("all", "`All`", enterAll, 6, 10),
+	wholeFileRace("verify", "`Verify`", enterVerify, 7, 15),
 
 	race{enter: enterDelete, rows: []row{
 		{id: "table-delete", operation: "table `Delete`", ours: table, against: versus(pogreb, tkrzw), target: 1.5},
@@ -61,7 +71,11 @@ var steps = []step{
 	race{enter: enterReopen, rows: []row{
 		{id: "table-reopen", operation: "table reopen after a kill", ours: table, against: versus(pogreb), target: 20, slow: true},
 	}},
+	race{enter: enterReopen, only: workload.IDs, rows: []row{
+		{id: "table-reopen-readonly", operation: "table `ReadOnly` open after a kill", ours: tableReadOnly, against: versus(table), target: 1},
+	}},
 
+	figure{"tool-get", "`idxtool get` of one key, beyond an empty Go program", "2 ms", idxtool, measureToolGet},
 	figure{"static-allocs", "Static: allocations a call in `GetAppend`, `Has`, `View`, `GetMany`", "0", static, measureAllocs},
 	figure{"compressed-allocs", "Compressed: the same", "0", compressed, measureAllocs},
 	figure{"table-allocs", "Table: the same, and in `Put`, `Delete`", "0", table, measureAllocs},
@@ -83,6 +97,8 @@ var steps = []step{
 
 	figure{"static-http", "Static over HTTP: requests, KiB to open and get a key / a later hit / a key of `GetMany`", httpTarget, static, measureHTTP},
 	figure{"compressed-http", "Compressed over HTTP: the same", httpTarget, compressed, measureHTTP},
+	setFirstHit,
+	figure{"static-http-crowd", "Static over HTTP: bytes that 8 goroutines fetch on a cold handle, against one", "no block twice at once", static, measureCrowd},
 
 	figure{"static-cold", "Static: a cold hit with `AccessRandom`", coldTarget, static, measureCold},
 	figure{"table-cold", "Table: a cold hit with `AccessRandom`", coldTarget, table, measureCold},
@@ -98,6 +114,7 @@ const (
 	httpTarget = "at 20 MB: 6, 1,024 / 2; 10 as fast"
 	coldTarget = "20 KiB, 1.3 of pogreb's time"
 
+	toolBuild = "`idxtool build` from TSV"
 	staticHit = "static `GetAppend`, hit"
 	tableHit  = "table `GetAppend`, hit"
 	tablePut  = "table `Put`, presized"

@@ -62,10 +62,11 @@ func describeMachine(dir string) (string, error) {
 		fs = fmt.Sprintf("file system %#x", statfs.Type)
 	}
 	kernel, _, _ := strings.Cut(unix.ByteSliceToString(uname.Release[:]), "-")
-	return fmt.Sprintf("%s, %d cores, %.0f GiB; Linux %s, %s; %s. Peers: tinycdb %s, LMDB %s, Tkrzw %s, pogreb %s, bbolt %s, Pebble %s.",
+	return fmt.Sprintf("%s, %d cores, %.0f GiB; Linux %s, %s; %s. Peers: tinycdb %s, LMDB %s, Tkrzw %s, pogreb %s, bbolt %s, Pebble %s, Badger %s, BuntDB %s.",
 		procField("/proc/cpuinfo", "model name"), runtime.NumCPU(), float64(memory)/(1<<30), kernel, fs, runtime.Version(),
 		native.TinyCDB.Version(), native.LMDB.Version(), native.Tkrzw.Version(),
-		moduleVersion("github.com/akrylysov/pogreb"), moduleVersion("go.etcd.io/bbolt"), moduleVersion("github.com/cockroachdb/pebble/v2")), nil
+		moduleVersion("github.com/akrylysov/pogreb"), moduleVersion("go.etcd.io/bbolt"), moduleVersion("github.com/cockroachdb/pebble/v2"),
+		moduleVersion("github.com/dgraph-io/badger/v4"), moduleVersion("github.com/tidwall/buntdb")), nil
 }
 
 func moduleVersion(path string) string {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -77,7 +78,7 @@ func enterReopen(f *fixture, c contestant) (trial, error) {
 // reopenAfterKill has a child put r and kills it. It returns the nanoseconds
 // that the next open takes, once it has found every write there.
 func reopenAfterKill(e *engine, path string, r *workload.Records) (float64, error) {
-	if err := putAndKill(e, path, r); err != nil {
+	if err := putAndKill(cmp.Or(e.borrows, e), path, r); err != nil {
 		return 0, err
 	}
 	var s store
