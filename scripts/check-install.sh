@@ -36,7 +36,8 @@ output=$(./user "$tmp/static.idx" "$tmp/new.idx")
 [ "$output" = "green yellow" ] || fail "the program printed \"$output\", not \"green yellow\""
 
 linked=$(go version -m user | awk -v self="$module" '$1 == "dep" && $2 != self { print $2 }' | xargs)
-allowed="golang.org/x/sys"
-[ "$linked" = "$allowed" ] || fail "a program that imports index links $linked; want $allowed"
+# A module that goes missing is a failure too.
+allowed="github.com/cespare/xxhash/v2 github.com/edsrzf/mmap-go golang.org/x/sys"
+[ "$linked" = "$allowed" ] || fail "a program that imports index links $linked; want exactly $allowed"
 go list -deps . | grep -qx net/http && fail "a program that imports index links net/http"
-echo "links only $linked"
+echo "links exactly $linked"

@@ -28,6 +28,12 @@ select_platform() {
 	echo "== $1"
 }
 
+# summarize COMMAND... runs a go test -json. It prints a line for each package, and then
+# each test that was skipped or failed, with the reason.
+summarize() {
+	gotestsum --format pkgname --ignore-non-json-output-lines --raw-command -- "$@"
+}
+
 # try_idxtool PROGRAM builds, verifies and queries an index of each kind.
 try_idxtool() {
 	for mode in static table; do

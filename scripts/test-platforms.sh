@@ -3,13 +3,14 @@
 # tries every platform, and fails at the end if any did.
 #
 # Usage: scripts/test-platforms.sh [GOOS/GOARCH...]
-# Needs Debian's qemu-user, wine, wine64 and gcc-mingw-w64-x86-64, and Node.js 20.
+# Needs Debian's qemu-user, wine, wine64 and gcc-mingw-w64-x86-64, Node.js 20, and gotestsum.
 . "$(dirname "$0")/common.sh"
+need gotestsum
 
 [ $# -gt 0 ] || set -- linux/386 linux/arm linux/arm64 linux/s390x windows/amd64 wasip1/wasm
 
 test_library() {
-	go test -short -timeout 25m "$@" ./hash/... ./file/... ./index/... ./internal/...
+	summarize go test -json -short -timeout 25m "$@" ./hash/... ./file/... ./index/... ./internal/...
 }
 
 # Under qemu a test cannot start its own binary as a child, so those tests skip.
