@@ -101,7 +101,7 @@ func (r *jobRunner) admit(ctx context.Context, f *tablefile.Effect) error {
 	}
 	if j != nil {
 		j.puts += f.Puts
-	} else if f.Size+copySize(h.Capacity, f.Live) > r.budget.room() && r.worthCompacting() {
+	} else if r.worthCompacting() && f.Size+copySize(h.Capacity, f.Live) > r.budget.room() {
 		return r.compactFirst() // after this write it may be too late
 	}
 	return nil

@@ -13,11 +13,12 @@ import (
 // gets a copy of the old value. found holds only then, or for a delete. This file has the steps in their order.
 func (t *Table) Change(asked *record.Change, previous *[]byte) (found bool, err error) {
 	var now tablefile.Moment
+	aim := t.current.Load().Aim(asked.Key)
 	err = t.write(context.Background(), &now, func(w *writer) error {
 		var m tablefile.Match
 		c := *asked // each try resolves it anew
 		c.Resolve(w.fallback(c.Op, &now))
-		if err := w.core.editor.Find(&m, c.Key); err != nil {
+		if err := w.core.editor.FindAimed(&m, c.Key, aim); err != nil {
 			return err
 		}
 		if previous != nil || c.Op == record.Delete {
@@ -63,7 +64,9 @@ func (t *Table) write(ctx context.Context, now *tablefile.Moment, fn func(w *wri
 			if upTo, size, j = c.writes, e.Totals.End-start, w.jobs.running.Load(); j != nil && size > 0 {
 				owed = j.pace.owed(e.Totals)
 			}
-			freed = w.reaper.progress()
+			if err != nil {
+				freed = w.reaper.progress()
+			}
 			if w.reaperBehind {
 				w.reaperBehind, help = false, e.View.Now(now)
 			}

@@ -39,6 +39,31 @@ func (e *Editor) Use(v *View) {
 // Find searches for a key, with every check.
 func (e *Editor) Find(m *Match, key []byte) error { return e.keys.findKey(m, key) }
 
+// Aim is the hash of a key in one view.
+type Aim struct {
+	view *View
+	hash uint64
+}
+
+// Aim hashes a key and prefetches its slot, which then arrives while the caller takes its lock.
+// It reads nothing from the mapping, so v needs no pin, and may be nil.
+func (v *View) Aim(key []byte) Aim {
+	if v == nil {
+		return Aim{}
+	}
+	hash := v.Hasher.Sum(key)
+	cpu.PrefetchRange(cpu.Bytes(v.Slots), 8*v.Slots.Home(hash), 32)
+	return Aim{v, hash}
+}
+
+// FindAimed is Find for the key that was given to Aim.
+func (e *Editor) FindAimed(m *Match, key []byte, aim Aim) error {
+	if aim.view != e.View { // another file may have another hash
+		return e.Find(m, key)
+	}
+	return e.keys.Find(m, key, aim.hash)
+}
+
 // Commit appends one record, whose key was searched for with m, and updates the slots. After
 // an error the two may disagree.
 func (e *Editor) Commit(m *Match, c *record.Change) error {
