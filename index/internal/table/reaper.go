@@ -169,7 +169,8 @@ func (r *reaper) remove(d *deadlines, h *harvest) error {
 		if err := e.Find(&m, key); err != nil || !m.Found() || m.Offset != h.expired[0] {
 			continue // an error is damage
 		}
-		if err := w.change(&m, &record.Change{Op: record.Delete, Key: key, Deadline: record.Never}, nil, true); err != nil {
+		x := tablefile.Write{Change: record.Change{Op: record.Delete, Key: key, Deadline: record.Never}, Match: m}
+		if err := w.change(&x, nil, true); err != nil {
 			return err
 		}
 		r.removed++

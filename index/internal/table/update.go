@@ -35,14 +35,15 @@ func (t *Table) Update(key []byte, fn func(value []byte, found bool) (next []byt
 			if changed = w.core.editor.View.Present(m.Record, &now) != found || found && !bytes.Equal(m.Value(), value); changed {
 				return nil
 			}
-			c := record.Change{Op: record.Put, Key: key, Value: next}
+			x := tablefile.Write{Change: record.Change{Op: record.Put, Key: key, Value: next}, Match: m}
+			c := &x.Change
 			if !keep {
 				c.Op, c.Value = record.Delete, nil
 			} else if found {
 				c.Op, c.Deadline = record.PutUntil, m.Deadline()
 			}
 			c.Resolve(w.fallback(c.Op, &now))
-			return w.change(&m, &c, &now, false)
+			return w.change(&x, &now, false)
 		})
 		if err != nil {
 			return err
@@ -61,10 +62,10 @@ func (t *Table) SetDeadline(key []byte, deadline record.Deadline) (found bool, e
 			found = err == nil && e.View.Present(m.Record, &now)
 			return err
 		}
-		c := record.Change{Op: record.PutUntil, Key: key, Value: bytes.Clone(m.Value()), Deadline: deadline}
-		c.Resolve(record.Never)
+		x := tablefile.Write{Change: record.Change{Op: record.PutUntil, Key: key, Value: bytes.Clone(m.Value()), Deadline: deadline}, Match: m}
+		x.Change.Resolve(record.Never)
 		f, old := demand{}, m.Deadline()
-		err := w.prepare(&m, &c, &f)
+		err := w.prepare(&x, &f)
 		// The clock comes last. Making room can take long, and a key that has expired meanwhile must stay so.
 		now = tablefile.Moment{}
 		if found = old == record.Never || old > e.View.Now(&now); !found && !isWait(err) { // a job that was made must be run
@@ -73,7 +74,7 @@ func (t *Table) SetDeadline(key []byte, deadline record.Deadline) (found bool, e
 		if err != nil {
 			return err
 		}
-		return w.commit(&f, &now, func() error { return e.Commit(&m, &c) })
+		return w.commit(&f, &now, func() error { return e.Commit(&x) })
 	})
 	return found && err == nil, err
 }

@@ -15,21 +15,20 @@ func (t *Table) Change(asked *record.Change, previous *[]byte) (found bool, err 
 	var now tablefile.Moment
 	aim := t.current.Load().Aim(asked.Key)
 	err = t.write(context.Background(), &now, func(w *writer) error {
-		var m tablefile.Match
-		c := *asked // each try resolves it anew
-		c.Resolve(w.fallback(c.Op, &now))
-		if err := w.core.editor.FindAimed(&m, c.Key, aim); err != nil {
+		x := tablefile.Write{Change: *asked} // each try resolves it anew
+		x.Change.Resolve(w.fallback(asked.Op, &now))
+		if err := w.core.editor.Begin(&x, aim); err != nil {
 			return err
 		}
-		if previous != nil || c.Op == record.Delete {
-			found = w.core.editor.View.Present(m.Record, &now)
+		if previous != nil || asked.Op == record.Delete {
+			found = w.core.editor.View.Present(x.Match.Record, &now)
 		}
 		if previous != nil {
 			if *previous = nil; found {
-				*previous = bytes.Clone(m.Value())
+				*previous = bytes.Clone(x.Match.Value())
 			}
 		}
-		return w.change(&m, &c, &now, false)
+		return w.change(&x, &now, false)
 	})
 	if err != nil && previous != nil {
 		*previous = nil
@@ -117,28 +116,28 @@ type demand struct {
 
 func (d *demand) mayUseReserve() bool { return d.Puts == 0 && !d.reaping }
 
-// change makes a resolved change, whose key was searched for with m.
-func (w *writer) change(m *tablefile.Match, c *record.Change, now *tablefile.Moment, reaping bool) error {
-	if !m.Found() && c.Op == record.Delete {
+// change makes a write whose key has been searched for.
+func (w *writer) change(x *tablefile.Write, now *tablefile.Moment, reaping bool) error {
+	if !x.Match.Found() && x.Change.Op == record.Delete {
 		return nil
 	}
 	d := demand{reaping: reaping}
-	if err := w.prepare(m, c, &d); err != nil {
+	if err := w.prepare(x, &d); err != nil {
 		return err
 	}
-	return w.commit(&d, now, func() error { return w.core.editor.Commit(m, c) })
+	return w.commit(&d, now, func() error { return w.core.editor.Commit(x) })
 }
 
-// prepare is makeRoom for one change, whose effect it puts in d. It keeps m valid.
-func (w *writer) prepare(m *tablefile.Match, c *record.Change, d *demand) error {
+// prepare is makeRoom for one write, whose effect it puts in d. It keeps the write's match valid.
+func (w *writer) prepare(x *tablefile.Write, d *demand) error {
 	e := w.core.editor
 	v := e.View
 	d.Effect = e.NoEffect()
-	d.Add(c, m)
-	if err := w.makeRoom(context.Background(), d, []uint64{m.Cursor.Index}); err != nil || e.View == v {
+	d.Add(&x.Change, &x.Match)
+	if err := w.makeRoom(context.Background(), d, []uint64{x.Match.Cursor.Index}); err != nil || e.View == v {
 		return err
 	}
-	return e.Find(m, c.Key) // it may point into a mapping that has gone
+	return e.Find(&x.Match, x.Change.Key) // it may point into a mapping that has gone
 }
 
 // makeRoom does all that can fail harmlessly before a write, which will store to some slots.

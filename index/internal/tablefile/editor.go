@@ -19,6 +19,7 @@ type Editor struct {
 
 	keys   KeyMap // the view's, always checked
 	prover prover
+	sealed [sealedAhead]byte // for the Write under way
 }
 
 // NewEditor starts from the header of a newly mapped file.
@@ -38,44 +39,6 @@ func (e *Editor) Use(v *View) {
 
 // Find searches for a key, with every check.
 func (e *Editor) Find(m *Match, key []byte) error { return e.keys.findKey(m, key) }
-
-// Aim is the hash of a key in one view.
-type Aim struct {
-	view *View
-	hash uint64
-}
-
-// Aim hashes a key and prefetches its slot, which then arrives while the caller takes its lock.
-// It reads nothing from the mapping, so v needs no pin, and may be nil.
-func (v *View) Aim(key []byte) Aim {
-	if v == nil {
-		return Aim{}
-	}
-	hash := v.Hasher.Sum(key)
-	cpu.PrefetchRange(cpu.Bytes(v.Slots), 8*v.Slots.Home(hash), 32)
-	return Aim{v, hash}
-}
-
-// FindAimed is Find for the key that was given to Aim.
-func (e *Editor) FindAimed(m *Match, key []byte, aim Aim) error {
-	if aim.view != e.View { // another file may have another hash
-		return e.Find(m, key)
-	}
-	return e.keys.Find(m, key, aim.hash)
-}
-
-// Commit appends one record, whose key was searched for with m, and updates the slots. After
-// an error the two may disagree.
-func (e *Editor) Commit(m *Match, c *record.Change) error {
-	offset := e.Totals.End
-	e.Totals.End = e.seal(offset, c.AppendTo(e.roomAt(offset)))
-	e.View.Board.logged().Store(e.Totals.End)
-	if err := e.keys.update(&e.Totals, m, c.Op, offset, e.Totals.End-offset); err != nil {
-		return err
-	}
-	e.settle()
-	return nil
-}
 
 // roomAt returns an empty slice that appends into the log.
 func (e *Editor) roomAt(offset uint64) []byte { return e.keys.Log.Bytes[offset:offset] }
