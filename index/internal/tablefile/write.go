@@ -44,8 +44,9 @@ func (e *Editor) Begin(w *Write, aim Aim) error {
 		aim = e.View.Aim(c.Key)
 	}
 	if c.Size() <= sealedAhead {
-		w.sealed = c.AppendTo(e.sealed[:0])
-		e.seal(e.Totals.End, w.sealed)
+		sealed := c.AppendTo(e.sealed[:0])
+		e.seal(e.Totals.End, sealed) // given w.sealed, it would force the caller's key onto the heap
+		w.sealed = sealed
 	}
 	return e.keys.Find(&w.Match, c.Key, aim.hash)
 }
