@@ -135,11 +135,9 @@ func (c *core) upgrade(version uint32) error {
 }
 
 // expiredBy returns the time if some key may have expired, and otherwise zero.
-func (c *core) expiredBy() record.Deadline {
-	if earliest := c.deadlines.earliest(); earliest != record.Never {
-		if now := c.editor.View.Now(new(tablefile.Moment)); earliest <= now {
-			return now
-		}
+func (c *core) expiredBy(now *tablefile.Moment) record.Deadline {
+	if earliest := c.deadlines.earliest(); earliest != record.Never && earliest <= c.editor.View.Now(now) {
+		return c.editor.View.Now(now)
 	}
 	return 0
 }

@@ -125,7 +125,7 @@ func TestFailedAutomaticCompactionFailsNoWrite(t *testing.T) {
 		s := stepTasks(t)
 		table, path := newTable(t, nil)
 		Must(t, table.Put(nil, nil))
-		table.writer.jobs.retryAfter = lastRetry // or a slow machine would see the next attempt
+		table.writer.jobs.backoff.wait = lastRetry // or a slow machine would see the next attempt
 		attempts, value := 0, make([]byte, 100<<10)
 		restore := rig.system.Set(func(c intercept.Call, do func() error) error {
 			if c.Op == op && (op != intercept.Open || attempts == 0) {

@@ -22,8 +22,9 @@ type request struct {
 	drop  func(key, value []byte) bool // leave out some
 }
 
-// job is a rewrite of the table under way: job_policy.go says when one is due, job_size.go how
-// large its file is, rewrite.go what it does, and pace.go how writes are kept from outrunning it.
+// job is a rewrite of the table under way: job_policy.go says when one is due, admit.go when a write
+// waits for one, job_size.go how large its file is, rewrite.go what it does, and pace.go how writes are
+// kept from outrunning it.
 type job struct {
 	request
 	settings tablefile.Settings // of the new file
@@ -56,12 +57,7 @@ type jobRunner struct {
 	flusher    *flusher
 
 	overdue bool // a job was due when the file was opened
-
-	retry      alarm
-	retryAt    time.Time // no job starts unasked before this
-	retryAfter time.Duration
-	tried      bool // retryAt follows a job that ran, so no write starts one that it can do without
-	costly     bool // that job did much work, so no write starts one at all
+	backoff backoff
 
 	// Until freedBy, readers elsewhere may be holding a replaced file if the disk is smaller than freedDisk.
 	freedBy    time.Time
@@ -73,12 +69,6 @@ type jobRunner struct {
 	rewrites, failures atomic.Int64
 	lastError          atomic.Pointer[error]
 }
-
-// A failed job is not tried again unasked for a time that doubles between these.
-const (
-	firstRetry = time.Second
-	lastRetry  = 5 * time.Minute
-)
 
 func (r *jobRunner) init(c *core, b *background, budget *budget, s *logSpace, f *flusher) {
 	r.core, r.background, r.budget, r.space, r.flusher = c, b, budget, s, f
@@ -128,7 +118,7 @@ func (r *jobRunner) runNow(ctx context.Context, ask func() request) (removed uin
 
 // need is claim for a write that cannot go on without a job. Repeating a refused write is cheap.
 func (r *jobRunner) need(ctx context.Context, req request) error {
-	if err := r.lastError.Load(); err != nil && r.costly && r.running.Load() == nil && r.heldOff() {
+	if err := r.lastError.Load(); err != nil && r.running.Load() == nil && r.held(holdNeeded) {
 		return *err
 	}
 	return r.claim(ctx, req)
@@ -161,7 +151,7 @@ func (r *jobRunner) newJob(ctx context.Context, req request) (*job, error) {
 		j.settings.Family, j.settings.Seed = format.Universal, 0
 	}
 	if !req.clear && req.drop == nil {
-		j.expiredBy = r.core.expiredBy()
+		j.expiredBy = r.core.expiredBy(new(tablefile.Moment))
 	}
 	live := e.Totals.Live()
 	if req.clear {
@@ -194,37 +184,29 @@ func (r *jobRunner) start(j *job) {
 
 // dueJob returns the job that is due, unless it may not start yet or would not fit.
 func (r *jobRunner) dueJob() *job {
-	if r.background.stopped || r.heldOff() {
+	if r.background.stopped || r.held(holdDue) {
 		return nil
 	}
 	r.budget.measure()
-	if r.tried, r.costly = false, false; !r.compactionDue() && !r.growthPays() {
-		r.holdOff(firstRetry)
+	if !r.compactionDue() && !r.growthPays() {
+		r.holdOff(holdDue, firstRetry)
 		return nil
 	}
 	j, err := r.newJob(context.Background(), request{})
 	if err != nil {
 		r.lastError.Store(&err)
-		r.holdOff(firstRetry) // which does not double, since a look at the disk is cheap
+		r.holdOff(holdDue, firstRetry) // which does not double, since a look at the disk is cheap
 		return nil
 	}
 	j.outlastsClose = r.overdue || r.shortCompactionDue()
 	return j
 }
 
-func (r *jobRunner) heldOff() bool { return r.background.now().Before(r.retryAt) }
-
-// holdOff lets no job start unasked for a while, and then looks again.
-func (r *jobRunner) holdOff(wait time.Duration) {
-	r.retryAt = r.background.now().Add(wait)
-	r.background.setAlarm(&r.retry, wait, func() { r.startIfDue(false) })
-}
-
 // finishAtClose runs a short compaction that is due, so that a purge does not leave its space taken.
 func (r *jobRunner) finishAtClose() {
 	var j *job
 	_ = r.core.locked(func() error {
-		if r.running.Load() == nil && r.shortCompactionDue() && r.retryAfter == 0 {
+		if r.running.Load() == nil && r.shortCompactionDue() && !r.backoff.failing() {
 			if j, _ = r.newJob(context.Background(), request{}); j != nil {
 				j.outlastsClose = true
 				r.running.Store(j)

@@ -40,7 +40,8 @@ func (r *jobRunner) finish(j *job, err error) error {
 	defer close(j.done)
 	switch {
 	case err == nil:
-		r.overdue, r.retryAt, r.retryAfter = false, time.Time{}, 0
+		r.overdue = false
+		r.backoff.succeeded()
 		if r.lastError.Store(nil); j.pace.over {
 			r.rewrites.Add(1)
 		}
@@ -51,8 +52,7 @@ func (r *jobRunner) finish(j *job, err error) error {
 	case misfitted: // only reading the records could show it, so spend a tenth of the time on that
 		r.noteFailure(j, err, max(firstRetry, 10*r.background.now().Sub(j.started)))
 	default:
-		r.retryAfter = min(max(2*r.retryAfter, firstRetry), lastRetry)
-		r.noteFailure(j, err, r.retryAfter)
+		r.noteFailure(j, err, r.backoff.failed())
 		r.failures.Add(1)
 	}
 	r.budget.logLimit = unlimited
@@ -67,7 +67,10 @@ func (r *jobRunner) finish(j *job, err error) error {
 }
 
 func (r *jobRunner) noteFailure(j *job, err error, wait time.Duration) {
-	r.tried, r.costly = true, j.pace.done.Load() >= 1<<20
-	r.holdOff(wait)
+	h := holdHelpful
+	if j.pace.done.Load() >= 1<<20 {
+		h = holdNeeded
+	}
+	r.holdOff(h, wait)
 	r.lastError.Store(&err)
 }

@@ -72,7 +72,7 @@ func (r *jobRunner) size(j *job, log uint64) error {
 		size = max(size, plain)
 	}
 	// A quota shows only in a refusal. After one, count on nothing but the reserve.
-	if last := r.lastError.Load(); r.retryAfter > 0 && last != nil && file.NoSpace(*last) {
+	if last := r.lastError.Load(); r.backoff.failing() && last != nil && file.NoSpace(*last) {
 		room = min(room, less(b.held, b.used()))
 	}
 	b.logLimit = e.Totals.End + less(room, size)/2

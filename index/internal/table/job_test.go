@@ -179,7 +179,7 @@ func TestFailedJobShowsAndIsTriedAgain(t *testing.T) {
 		return do()
 	})
 	s.finish()
-	table.writer.jobs.retryAt = table.writer.jobs.retryAt.Add(time.Hour) // however slow this test is
+	table.writer.jobs.backoff.until = table.writer.jobs.backoff.until.Add(time.Hour) // however slow this test is
 	PutAll(t, table, Numbered(100))
 	info := infoOf(t, table)
 	if WantErr(t, info.LastError, ErrInjected); info.Rewriting || info.FailedRewrites != 1 {
@@ -190,10 +190,10 @@ func TestFailedJobShowsAndIsTriedAgain(t *testing.T) {
 	Expect(t, table, Numbered(100))
 	ExpectOnly(t, path)
 
-	if wait := table.writer.jobs.retryAt.Sub(s.now()); wait > 2*firstRetry || table.writer.jobs.retryAfter != 2*firstRetry {
+	if wait := table.writer.jobs.backoff.until.Sub(s.now()); wait > 2*firstRetry || table.writer.jobs.backoff.wait != 2*firstRetry {
 		t.Errorf("the next try is in %v", wait)
 	}
-	table.writer.jobs.retryAt = s.now()
+	table.writer.jobs.backoff.until = s.now()
 	_, err := table.Delete([]byte("99"))
 	Must(t, err)
 	PutAll(t, table, Numbered(100))

@@ -20,6 +20,7 @@ import (
 	. "github.com/hashidx/hashidx/index/internal/indextest"
 	"github.com/hashidx/hashidx/index/internal/probe"
 	"github.com/hashidx/hashidx/index/internal/record"
+	"github.com/hashidx/hashidx/index/internal/tablefile"
 )
 
 func TestMain(m *testing.M) {
@@ -323,7 +324,7 @@ func (m *model) check(t *rapid.T) {
 	expectItems(t, m.table, m.want, m.expired...)
 	info := infoOf(t, m.table)
 	if info.LastError != nil && !m.refused(info.LastError) || info.DeadBytes != StatsOf(t, m.table).Detail.DeadBytes ||
-		info.Keys != int64(len(m.want)) && m.table.writer.core.expiredBy() == 0 {
+		info.Keys != int64(len(m.want)) && m.table.writer.core.expiredBy(new(tablefile.Moment)) == 0 {
 		t.Fatalf("Info is %+v", info)
 	}
 	if m.opts.MaxBytes > 0 && m.disk.peak > int64(m.opts.MaxBytes) {

@@ -191,10 +191,7 @@ func (r *reaper) makeWay(ctx context.Context, refusal error, progress uint64, no
 	var done bool
 	var due record.Deadline
 	_ = c.locked(func() error { // a writer that has failed will do neither
-		done = r.progress() != progress
-		if earliest := c.deadlines.earliest(); earliest != record.Never && earliest <= c.editor.View.Now(now) {
-			due = c.editor.View.Now(now)
-		}
+		done, due = r.progress() != progress, c.expiredBy(now)
 		return nil
 	})
 	if done || due == 0 {

@@ -470,7 +470,7 @@ func TestDeleteFuncThatDoesNotFitHoldsNothingOff(t *testing.T) {
 	d.fill()
 	_, err := table.DeleteFunc(t.Context(), odd)
 	d.other -= blocks(lacking(t, err))
-	if info := infoOf(t, table); info.LastError != nil || info.FailedRewrites > 0 || table.writer.jobs.heldOff() {
+	if info := infoOf(t, table); info.LastError != nil || info.FailedRewrites > 0 || table.writer.jobs.held(holdDue) {
 		t.Errorf("got %+v", info)
 	}
 	_, err = table.DeleteFunc(t.Context(), odd)
