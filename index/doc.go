@@ -64,7 +64,7 @@
 //	draft      the new file that a job, a backup or a builder is writing
 //	margin     zeros at the end of the file, allocated for the next writes
 //	reserve    disk blocks past the end of the file, kept for deletes and the next compaction
-//	streak     the writes since the last Sync or idle second; a long streak keeps cached pages large
+//	burst      the writes since the last Sync or idle second; a long burst keeps cached pages large
 //	deadline   the time from which a key is absent
 //	reaper     the part of a writer that deletes expired keys
 //	span       a range of the log, with the earliest deadline in it

@@ -15,17 +15,17 @@ import (
 // sends all of it to the disk. So there is one rule: a page may be large only where writes would soon
 // change all of it anyway. Anywhere else it is split before the store.
 //
-// Writes are judged by the streak, which is all those between two pauses. A Sync is a pause, and so is
+// Writes are judged by the burst, which is all those between two pauses. A Sync is a pause, and so is
 // a second without much writing.
 type pageCache struct {
 	core       *core
 	background *background
 
-	populated   uint64 // the log has its pages this far
-	streakStart uint64 // in the log
-	stores      uint64 // to slots, in this streak
-	// allowance is how many of those get their pages split. It doubles with each light streak, so
-	// that a burst after a few single writes loses few large pages.
+	populated  uint64 // the log has its pages this far
+	burstStart uint64 // in the log
+	stores     uint64 // to slots, in this burst
+	// allowance is how many of those get their pages split. It doubles with each light burst, so
+	// that a heavy one after a few single writes loses few large pages.
 	allowance uint64
 
 	tick      alarm
@@ -33,7 +33,7 @@ type pageCache struct {
 }
 
 const (
-	// lightLog is how much of a streak goes to small pages of the log.
+	// lightLog is how much of a burst goes to small pages of the log.
 	lightLog = 128 << 10
 	// firstAllowance covers a program that opens the table, writes a little and closes it.
 	firstAllowance = 8
@@ -49,7 +49,7 @@ func (p *pageCache) init(c *core, b *background) {
 // reset follows a change of file, or a cut.
 func (p *pageCache) reset() {
 	end := p.core.editor.Totals.End
-	p.populated, p.streakStart, p.tickStart = 0, end, end
+	p.populated, p.burstStart, p.tickStart = 0, end, end
 }
 
 // mostLightStores returns the stores a second at which every page of the slots would be dirty anyway.
@@ -57,8 +57,8 @@ func (p *pageCache) mostLightStores() uint64 {
 	return p.core.editor.View.LogOffset / tablefile.BlockSize / writeBackSeconds
 }
 
-// inBulk reports whether the streak is long enough for the log to get huge pages.
-func (p *pageCache) inBulk(end uint64) bool { return end-p.streakStart >= stream.HugePage }
+// inBulk reports whether the burst is long enough for the log to get huge pages.
+func (p *pageCache) inBulk(end uint64) bool { return end-p.burstStart >= stream.HugePage }
 
 // willWrite comes before a write that ends the log as given, and stores to some slots. The file
 // reaches as far as limit.
@@ -91,7 +91,7 @@ func (p *pageCache) populate(end, limit uint64) {
 	v, from := e.View, max(p.populated, e.Totals.End)
 	advice, to := file.WillWrite, max(end, e.Totals.End+lightLog)
 	switch {
-	case end-p.streakStart < lightLog:
+	case end-p.burstStart < lightLog:
 		advice, to = file.WillPatch, format.RoundUp(end, tablefile.BlockSize)
 	case p.inBulk(end):
 		advice, to = file.WillFill, v.HugePageStart(end+stream.HugePage-1)
@@ -111,12 +111,12 @@ func (p *pageCache) setTick() {
 	})
 }
 
-// pause ends the streak.
+// pause ends the burst.
 func (p *pageCache) pause() {
 	if most := p.mostLightStores(); p.stores > most {
 		p.allowance = 0
 	} else if p.stores > 0 {
 		p.allowance = min(max(2*p.allowance, firstAllowance), most)
 	}
-	p.stores, p.populated, p.streakStart = 0, 0, p.core.editor.Totals.End
+	p.stores, p.populated, p.burstStart = 0, 0, p.core.editor.Totals.End
 }
