@@ -5,148 +5,49 @@
 // takes six bits for each, and one more for each doubling of the mean gap between them.
 package offsets
 
-import (
-	"encoding/binary"
-	"math/bits"
-	"slices"
+import "math/bits"
 
-	"github.com/hashidx/hashidx/index/internal/cpu"
-)
-
-// Group is the most offsets that one call of Count or Add takes.
-const Group = 256
-
-// spansPerBase spans share the high part of their starts.
-const spansPerBase = 256
-
-// few is more offsets than a span has, unless they are crowded together.
-const few = 48
-
-// Set is a set of offsets. Call Count for all, then Allocate, then Add for all. Add may be
-// given fewer than were counted, and may be given one twice.
-type Set struct {
-	span   uint64 // 2^width - 1, which leaves a place of zero to mean none
-	width  uint64
-	starts []uint32 // of each span's places, from its base; until Allocate, their number
-	bases  []uint64
-	places []byte
-	size   uint64
-}
+// Set is a set of offsets. Its parts share no memory, so each can be filled on its own core.
+type Set []Part
 
 // New returns a set for about count offsets, all below end, which is at most 2^40.
-func New(end, count uint64) *Set {
+func New(end, count uint64, parts int) Set {
 	width := uint64(bits.Len64(15 * (end/max(count, 1) + 1)))
 	span := uint64(1)<<width - 1
-	return &Set{span: span, width: width, starts: make([]uint32, end/span+2)}
-}
-
-// Count makes room for offsets.
-func (s *Set) Count(offsets []uint64) {
-	for _, offset := range offsets {
-		s.starts[offset/s.span]++
+	s := make(Set, parts)
+	for i := range s {
+		from, to := end*uint64(i)/uint64(parts), end*uint64(i+1)/uint64(parts)
+		s[i] = Part{From: from, To: to, span: span, width: width, starts: make([]uint32, (to-from)/span+2)}
 	}
-}
-
-// Allocate ends the counting.
-func (s *Set) Allocate() {
-	s.bases = make([]uint64, len(s.starts)/spansPerBase+1)
-	var total uint64
-	for i, count := range s.starts {
-		if i%spansPerBase == 0 {
-			s.bases[i/spansPerBase] = total
-		}
-		s.starts[i] = uint32(total - s.bases[i/spansPerBase])
-		total += uint64(count)
-	}
-	s.places = make([]byte, total*s.width/8+8)
-}
-
-// start returns the number of a span's first place.
-func (s *Set) start(span uint64) uint64 { return s.bases[span/spansPerBase] + uint64(s.starts[span]) }
-
-func (s *Set) place(i uint64) uint64 {
-	bit := i * s.width
-	return binary.LittleEndian.Uint64(s.places[bit/8:]) >> (bit % 8) & s.span
-}
-
-// home returns where the search for a place starts, in a span with room for count.
-func (s *Set) home(place, count uint64) uint64 {
-	if count <= few { // records are spread more evenly than hashes, so these collide less
-		return place * count >> s.width
-	}
-	home, _ := bits.Mul64(place*0x9E3779B97F4A7C15, count) // they may all be at one end
-	return home
-}
-
-// Add adds offsets, and ignores any for which there is no room. A span's room is a
-// small hash table, which finds repeats and needs no count of its own.
-func (s *Set) Add(offsets []uint64) {
-	// In separate loops, the cache misses of different offsets overlap.
-	var spans, places, homes, lines [Group]uint64
-	for i, offset := range offsets {
-		spans[i], places[i] = offset/s.span, offset%s.span+1
-	}
-	for i, span := range spans[:len(offsets)] {
-		from := s.start(span)
-		home := s.home(places[i], s.start(span+1)-from)
-		homes[i], lines[i] = from+home, (from+home)*s.width/8
-	}
-	cpu.Prefetch(s.places, lines[:len(offsets)])
-	for i, place := range places[:len(offsets)] {
-		from, to := s.start(spans[i]), s.start(spans[i]+1)
-		for at, left := homes[i], to-from; left > 0; left-- {
-			if held := s.place(at); held == 0 {
-				word := s.places[at*s.width/8:]
-				binary.LittleEndian.PutUint64(word, binary.LittleEndian.Uint64(word)|place<<(at*s.width%8))
-				s.size++
-				break
-			} else if held == place {
-				break
-			}
-			if at++; at == to {
-				at = from
-			}
-		}
-	}
+	return s
 }
 
 // Len returns the number of distinct offsets that were added.
-func (s *Set) Len() uint64 { return s.size }
+func (s Set) Len() (n uint64) {
+	for i := range s {
+		n += s[i].size
+	}
+	return n
+}
 
 // Ascending returns a function that steps through the offsets.
-func (s *Set) Ascending() func() (offset uint64, ok bool) {
+func (s Set) Ascending() func() (offset uint64, ok bool) {
 	var sorted []uint64
 	var span uint64
 	done := 0
 	return func() (uint64, bool) {
-		for ; done == len(sorted); span++ {
-			if span == uint64(len(s.starts)-1) {
+		for done == len(sorted) {
+			switch {
+			case len(s) == 0:
 				return 0, false
-			}
-			sorted, done = sorted[:0], 0
-			from, to := s.start(span), s.start(span+1)
-			for at := from; at < to; at++ {
-				if place := s.place(at); place != 0 && to-from <= few {
-					sorted = insertSorted(sorted, span*s.span+place-1)
-				} else if place != 0 {
-					sorted = append(sorted, span*s.span+place-1)
-				}
-			}
-			if to-from > few {
-				slices.Sort(sorted)
+			case span == uint64(len(s[0].starts)-1):
+				s, span = s[1:], 0
+			default:
+				sorted, done = s[0].sorted(sorted, span), 0
+				span++
 			}
 		}
 		done++
 		return sorted[done-1], true
 	}
-}
-
-// insertSorted inserts an offset. It is for a few that come nearly in order, where slices.Sort is slower.
-func insertSorted(sorted []uint64, offset uint64) []uint64 {
-	i := len(sorted)
-	for sorted = append(sorted, 0); i > 0 && sorted[i-1] > offset; i-- {
-		sorted[i] = sorted[i-1]
-	}
-	sorted[i] = offset
-	return sorted
 }

@@ -6,14 +6,18 @@ import (
 	"testing"
 )
 
-func build(end uint64, counted, added []uint64) *Set {
-	s := New(end, uint64(len(counted)))
-	for group := range slices.Chunk(counted, Group) {
-		s.Count(group)
-	}
-	s.Allocate()
-	for group := range slices.Chunk(added, Group) {
-		s.Add(group)
+func build(end uint64, parts int, counted, added []uint64) Set {
+	s := New(end, uint64(len(counted)), parts)
+	for i := range s {
+		p := &s[i]
+		outside := func(offset uint64) bool { return offset < p.From || offset >= p.To }
+		for group := range slices.Chunk(slices.DeleteFunc(slices.Clone(counted), outside), Group) {
+			p.Count(group)
+		}
+		p.Allocate()
+		for group := range slices.Chunk(slices.DeleteFunc(slices.Clone(added), outside), Group) {
+			p.Add(group)
+		}
 	}
 	return s
 }
@@ -30,7 +34,7 @@ func TestAgainstASort(t *testing.T) {
 		for _, offset := range counted {
 			added = append(added, slices.Repeat([]uint64{offset}, rng.IntN(3))...)
 		}
-		s := build(end, counted, added)
+		s := build(end, 1+rng.IntN(4), counted, added)
 		var got []uint64
 		next := s.Ascending()
 		for offset, ok := next(); ok; offset, ok = next() {
@@ -44,7 +48,7 @@ func TestAgainstASort(t *testing.T) {
 }
 
 func TestOffsetWithoutRoomIsIgnored(t *testing.T) {
-	if s := build(1000, []uint64{5}, []uint64{5, 6, 999}); s.Len() != 1 {
+	if s := build(1000, 1, []uint64{5}, []uint64{5, 6, 999}); s.Len() != 1 {
 		t.Errorf("it has %d offsets", s.Len())
 	}
 }
@@ -55,7 +59,7 @@ func TestTwoBytesEachUpToAKibibyteApart(t *testing.T) {
 		for i := range offsets {
 			offsets[i] = uint64(i) * gap
 		}
-		s := build(uint64(len(offsets))*gap, offsets, nil)
+		s := build(uint64(len(offsets))*gap, 1, offsets, nil)[0]
 		if size := len(s.places) + 4*len(s.starts) + 8*len(s.bases); size > 2*len(offsets) {
 			t.Errorf("%d bytes apart, each takes %.2f", gap, float64(size)/float64(len(offsets)))
 		}

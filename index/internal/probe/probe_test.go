@@ -124,7 +124,7 @@ func TestScanMissesNoKeyThatStays(t *testing.T) {
 			table.Add(hash, uint64(key))
 		}
 		var seen []uint64
-		_, err := table.Scan(8, make([]uint64, 1), func(offsets []uint64, _ int) error {
+		_, err := table.Scan(1, 8, make([]uint64, 1), func(offsets []uint64, _ int) error {
 			if seen = append(seen, offsets...); len(staying) == 0 || rng.IntN(3) > 0 {
 				return nil
 			}
@@ -133,7 +133,7 @@ func TestScanMissesNoKeyThatStays(t *testing.T) {
 			return table.Remove(c.Index, &table.shifts, table.rehash, func(_, _ uint64) {})
 		})
 		for _, key := range staying {
-			if slices.Contains(seen, uint64(key)) != (key < 8) || err != nil {
+			if slices.Contains(seen, uint64(key)) != (key >= 1 && key < 8) || err != nil {
 				t.Fatalf("homes %v: saw %v, while %v stayed; %v", homes, seen, staying, err)
 			}
 		}

@@ -2,36 +2,44 @@ package probe
 
 import "iter"
 
-// Scan passes on the offsets below end, up to len(buf) at a time, with the number of slots
+// Scan passes on the offsets in a range, up to len(buf) at a time, with the number of slots
 // that it read for them. If it meets a slot that is not sound, it returns its index and ErrDamaged.
 //
 // Beside a writer, it finds each offset that stays in the slots, perhaps twice. Shifts
 // only move keys back, and never past an empty slot, so it goes backwards from one.
-func (s Slots) Scan(end uint64, buf []uint64, found func(offsets []uint64, slots int) error) (bad uint64, err error) {
-	i, left := uint64(len(s)-1), len(s)
-	for i > 0 && s.At(i) != Empty {
-		i--
+func (s Slots) Scan(from, to uint64, buf []uint64, found func(offsets []uint64, slots int) error) (bad uint64, err error) {
+	start := len(s) - 1
+	for start > 0 && s.At(uint64(start)) != Empty {
+		start--
 	}
-	for left > 0 {
-		count, n := min(left, len(buf)), uint64(0)
-		for range count {
-			slot := s.At(i)
-			if !slot.Sound() {
-				return i, ErrDamaged
+	for _, side := range [...][2]int{{0, start + 1}, {start + 1, len(s)}} {
+		for first, end := side[0], side[1]; end > first; end -= len(buf) {
+			at := max(end-len(buf), first)
+			n, bad := s[at:end].offsetsIn(from, to, buf)
+			if bad >= 0 {
+				return uint64(at + bad), ErrDamaged
 			}
-			buf[n] = slot.Offset()
-			n += slot.keys() & ((slot.Offset() - end) >> 63)
-			if i == 0 {
-				i = uint64(len(s))
+			if err := found(buf[:n], end-at); err != nil {
+				return 0, err
 			}
-			i--
 		}
-		if err := found(buf[:n], count); err != nil {
-			return 0, err
-		}
-		left -= count
 	}
 	return 0, nil
+}
+
+// offsetsIn is Scan for no more slots than buf holds. bad is -1 if all are sound.
+func (s Slots) offsetsIn(from, to uint64, buf []uint64) (n, bad int) {
+	for i := len(s) - 1; i >= 0; i-- {
+		slot := Slot(s[i].Load())
+		if !slot.Sound() {
+			return n, i
+		}
+		// Without a branch, which would be mispredicted half the time.
+		offset := slot.Offset()
+		buf[n] = offset
+		n += int(slot.keys() & (((offset - to) &^ (offset - from)) >> 63))
+	}
+	return n, -1
 }
 
 // Occupied counts the slots that are not empty. It returns ErrDamaged if one is not sound.

@@ -2,7 +2,6 @@ package tablefile
 
 import (
 	"context"
-	"errors"
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/errs"
@@ -21,7 +20,7 @@ type Snapshot struct {
 	longer  longerLog
 	keyMap  KeyMap
 	end     uint64
-	offsets *offsets.Set
+	offsets offsets.Set
 
 	// If writes came while the slots were scanned, recent has the last for each key,
 	// deletes included, and overrules offsets. They start at recentFrom in the log.
@@ -63,7 +62,10 @@ func (s *Snapshot) take(ctx context.Context, current *Current) (err error) {
 	if current.Load() != v || v.Follows && (v.Outdated() || v.Outgrown()) {
 		return ErrStale
 	}
-	s.offsets, err = s.keyMap.liveOffsets(s.end, s.keys, func(uint64) error { return ctx.Err() })
+	s.offsets = s.keyMap.newOffsets(s.end, s.keys, v.collectors())
+	err = v.together(len(s.offsets), func(i int) error {
+		return s.keyMap.collect(&s.offsets[i], func(uint64) error { return ctx.Err() })
+	})
 	end, keys, counted := v.settledExtent()
 	switch {
 	case v.Board.epoch().Load() != epoch: // the slots may have been rebuilt under the scan
@@ -76,10 +78,10 @@ func (s *Snapshot) take(ctx context.Context, current *Current) (err error) {
 
 // Gather is Snapshot for a job, which holds a pin and knows the totals. It may leave out records
 // that a write ends meanwhile, so the job must go on to copy the log from t.End.
-func (v *View) Gather(t Totals, report Report) (s *Snapshot, err error) {
-	s = &Snapshot{View: v, keyMap: v.ForScan(), end: t.End}
-	s.offsets, err = s.keyMap.liveOffsets(t.End, t.Keys, report)
-	return s, err
+func (v *View) Gather(t Totals, report Report) (*Snapshot, error) {
+	s := &Snapshot{View: v, keyMap: v.ForScan(), end: t.End}
+	s.offsets = s.keyMap.newOffsets(t.End, t.Keys, 1) // the other cores are the program's
+	return s, s.keyMap.collect(&s.offsets[0], report)
 }
 
 // MoveTo makes a snapshot from Gather exact, for a later moment with the given totals.
@@ -102,37 +104,6 @@ func (s *Snapshot) moveTo(end, keys uint64, counted bool) error {
 		return s.keyMap.BadCount(s.offsets.Len(), keys)
 	}
 	return nil
-}
-
-// liveOffsets returns the offsets below end, from slots that hold about so many keys.
-func (c *KeyMap) liveOffsets(end, keys uint64, report Report) (*offsets.Set, error) {
-	end = min(end, probe.MaxOffset)
-	set := offsets.New(end, min(keys, uint64(len(c.Slots))))
-	var buf [offsets.Group]uint64
-	scan := func(take func([]uint64)) error {
-		bad, err := c.Slots.Scan(end, buf[:], func(found []uint64, slots int) error {
-			take(found)
-			return report(8 * uint64(slots))
-		})
-		if errors.Is(err, probe.ErrDamaged) {
-			return c.badSlot(bad, "the slot fails its check")
-		}
-		return err
-	}
-	if err := scan(set.Count); err != nil {
-		return nil, err
-	}
-	set.Allocate()
-	return set, scan(set.Add)
-}
-
-// exactOffsets is liveOffsets for slots that are at rest, and should hold exactly so many keys.
-func (c *KeyMap) exactOffsets(end, keys uint64) (*offsets.Set, error) {
-	set, err := c.liveOffsets(end, keys, ReportNothing)
-	if err == nil && set.Len() != keys {
-		return nil, c.BadCount(set.Len(), keys)
-	}
-	return set, err
 }
 
 // addRecent notes the writes from an offset to the end of the snapshot.
