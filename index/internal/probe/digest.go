@@ -12,18 +12,21 @@ func Stir(x uint64) uint64 {
 
 // Share returns what slot i adds to a digest: nothing, if it is empty. A digest is a
 // sum so that it can follow each store.
-func Share(seed, i uint64, slot Slot) uint64 {
-	hi, lo := bits.Mul64(uint64(slot^Empty), seed+i*golden)
+func Share(seed, i uint64, slot Slot) uint64 { return weighted(slot, seed+i*golden) }
+
+func weighted(slot Slot, weight uint64) uint64 {
+	hi, lo := bits.Mul64(uint64(slot^Empty), weight)
 	return Stir(hi ^ lo)
 }
 
 // Digest returns the sum of the shares of a range of slots, and how many are not empty.
 func (s Slots) Digest(seed, from, to uint64) (digest, occupied uint64) {
-	part := s[from:to]
+	part, weight := s[from:to], seed+from*golden
 	for i := range part {
 		slot := Slot(part[i].Load())
-		digest += Share(seed, from+uint64(i), slot)
+		digest += weighted(slot, weight)
 		occupied += slot.keys()
+		weight += golden // the loop is bound by its multiplications
 	}
 	return digest, occupied
 }

@@ -45,10 +45,7 @@ func (s Slot) xor() byte {
 func (s Slot) Sound() bool { return s.xor() == parity }
 
 // keys returns 0 for an empty slot, and otherwise 1. A branch would be mispredicted half the time.
-func (s Slot) keys() uint64 {
-	x := uint64(s ^ Empty)
-	return (x | -x) >> 63
-}
+func (s Slot) keys() uint64 { return min(uint64(s^Empty), 1) }
 
 // Offset returns the offset of the record.
 func (s Slot) Offset() uint64 { return uint64(s) % MaxOffset }

@@ -139,8 +139,10 @@ func TestPagesInDoubtAreWrittenAgain(t *testing.T) {
 	abandon(t, table)
 }
 
-func bytesDirtied(t *testing.T) (n int) {
-	counters, err := os.ReadFile("/proc/thread-self/io")
+func bytesDirtied(t *testing.T) int { return bytesDirtiedBy(t, "thread-self") }
+
+func bytesDirtiedBy(t *testing.T, who string) (n int) {
+	counters, err := os.ReadFile("/proc/" + who + "/io")
 	if err != nil {
 		t.Skip(err)
 	}
@@ -152,8 +154,7 @@ func bytesDirtied(t *testing.T) (n int) {
 
 // A sync that failed may have left good slots in the cache alone, marked as written.
 func TestProvedSlotsAreWrittenAgain(t *testing.T) {
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
+	bytesDirtied := func(t *testing.T) int { return bytesDirtiedBy(t, "self") } // recovery uses every core
 	start := bytesDirtied(t)
 	table, path := newTable(t, &config{Capacity: 1 << 20})
 	if bytesDirtied(t) == start {

@@ -31,8 +31,9 @@ func (e *Editor) Recover() (stored bool, err error) {
 		return false, err
 	}
 	v.Board.Alert() // readers, leave the slots
-	// Good slots may be in the cache only, and the next sync must not pass over them.
-	v.redirty(BoardOffset, int64(v.LogOffset))
+	if err := v.redirtySlots(); err != nil {
+		return false, err
+	}
 	if !mayProve || !e.ProveSlots(&last, room) {
 		if err := e.rebuild(room); err != nil {
 			return false, err
@@ -42,6 +43,17 @@ func (e *Editor) Recover() (stored bool, err error) {
 		return false, nil
 	}
 	return e.clearTail(room)
+}
+
+// redirtySlots has the next sync write the board and all the slots, since good ones may be in the
+// cache only. The page faults are a third of a large table's restart, so every core takes some.
+func (v *View) redirtySlots() error {
+	v.redirty(BoardOffset, SlotsOffset)
+	_, err := eachPart(v, len(v.Slots), func(from, to uint64) (none struct{}, _ error) {
+		v.redirty(int64(SlotsOffset+8*from), int64(SlotsOffset+8*to))
+		return none, nil
+	})
+	return err
 }
 
 // rebuild makes the slots, the totals and the digest anew from the log.
