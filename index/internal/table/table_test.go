@@ -415,3 +415,14 @@ func TestVerifyLooksBehindChecksums(t *testing.T) {
 		}
 	}
 }
+
+// A put hashes its key before it takes the lock. Later growth would hide a slot that was misplaced.
+func TestPutThatChangesTheHashUsesTheNewOne(t *testing.T) {
+	want := Colliding(5_000)
+	table, _ := newTable(t, &config{Capacity: 10_000})
+	PutAll(t, table, want)
+	if hash := StatsOf(t, table).Family; hash != format.Universal {
+		t.Fatalf("the hash is still %d", hash)
+	}
+	Expect(t, table, want)
+}
