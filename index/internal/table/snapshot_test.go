@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"strconv"
+	"sync"
 	"testing"
 
 	. "github.com/hashidx/hashidx/index/internal/indextest"
@@ -27,12 +28,17 @@ func TestSnapshotBesideWritesIsOfOneMoment(t *testing.T) {
 	skipSyncs(t)
 	seedTables(t)
 	rng := rand.New(rand.NewPCG(1, 1))
-	for range 30 {
+	var meddling sync.Mutex
+	Override(t, &rig.mapping.DigestPart, 0)
+	for round := range 30 {
+		rig.mapping.DigestPart = uint64(round % 2) // with 1, several goroutines collect the offsets
 		table, _ := newTable(t, &config{Capacity: 1000, NoAutoCompact: true})
 		want := Numbered(1000)
 		PutAll(t, table, want)
 		writes := 0
 		s, err := table.snapshot(meddler{Background, func() {
+			meddling.Lock()
+			defer meddling.Unlock()
 			writes++
 			var b batch
 			for range 20 {
@@ -44,7 +50,9 @@ func TestSnapshotBesideWritesIsOfOneMoment(t *testing.T) {
 					b.Put([]byte(key), []byte(want[key]))
 				}
 			}
-			Must(t, table.apply(b))
+			if err := table.apply(b); err != nil {
+				t.Error(err)
+			}
 		}})
 		Must(t, err)
 		Must(t, table.Put([]byte("too late"), nil))
