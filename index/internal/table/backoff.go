@@ -13,7 +13,7 @@ const (
 type hold uint8
 
 const (
-	// holdDue stops the jobs that start by themselves. It follows one that would not fit.
+	// holdDue stops the jobs that start by themselves. It follows one that would not fit or not pay.
 	holdDue hold = iota
 	// holdHelpful also stops those that a write could do without. It follows a job that has failed.
 	holdHelpful

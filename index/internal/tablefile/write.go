@@ -2,6 +2,7 @@ package tablefile
 
 import (
 	"github.com/hashidx/hashidx/index/internal/cpu"
+	"github.com/hashidx/hashidx/index/internal/format"
 	"github.com/hashidx/hashidx/index/internal/record"
 )
 
@@ -12,17 +13,17 @@ import (
 const sealedAhead = 256
 
 // Write is one resolved change, and where the search for its key has ended. It is good only until the
-// editor's next write.
+// editor's next Begin or Commit.
 type Write struct {
 	Change record.Change
 	Match  Match
 	sealed []byte // its record, if Begin has made that
 }
 
-// Aim is the hash of a key in one view.
+// Aim is the hash of a key. It does not point to its view, whose addresses that would keep during a long wait.
 type Aim struct {
-	view *View
-	hash uint64
+	hash  uint64
+	under format.Preamble // which selects the function
 }
 
 // Aim hashes a key and prefetches its slot. It reads nothing from the mapping, so it needs neither
@@ -33,14 +34,14 @@ func (v *View) Aim(key []byte) Aim {
 	}
 	hash := v.Hasher.Sum(key)
 	cpu.PrefetchRange(cpu.Bytes(v.Slots), 8*v.Slots.Home(hash), 32) // with the next three
-	return Aim{v, hash}
+	return Aim{hash, v.Header.Preamble}
 }
 
 // Begin is Find for a write whose change is known, and whose key was given to Aim. It changes
 // nothing in the file.
 func (e *Editor) Begin(w *Write, aim Aim) error {
 	c := &w.Change
-	if aim.view != e.View { // another file may have another hash
+	if aim.under != e.View.Header.Preamble { // a job may have changed the hash
 		aim = e.View.Aim(c.Key)
 	}
 	if c.Size() <= sealedAhead {
@@ -51,7 +52,8 @@ func (e *Editor) Begin(w *Write, aim Aim) error {
 	return e.keys.Find(&w.Match, c.Key, aim.hash)
 }
 
-// Commit appends the record of a write, and updates the slots. After an error the two may disagree.
+// Commit appends the record of a write, whose Match is from Begin or Find, and updates the slots. After
+// an error the two may disagree.
 func (e *Editor) Commit(w *Write) error {
 	offset := e.Totals.End
 	if w.sealed != nil {
