@@ -69,5 +69,7 @@ func (c *Count) freeIfIdle() error {
 		return nil
 	}
 	defer c.done.Store(true)
-	return c.free()
+	free := c.free
+	c.free = nil // whoever keeps the count is not to keep the resource
+	return free()
 }

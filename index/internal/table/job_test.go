@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"weak"
 
 	"github.com/hashidx/hashidx/file"
 	"github.com/hashidx/hashidx/index/internal/errs"
@@ -436,4 +437,16 @@ func TestInfoAgreesWithStats(t *testing.T) {
 	if WantErr(t, err, errs.ErrClosed); !file.ReplacesOpenFiles {
 		Must(t, r.Close())
 	}
+}
+
+// A revoked mapping keeps its addresses for as long as its view can be reached.
+func TestReplacedViewCanBeCollected(t *testing.T) {
+	table, _ := newTable(t, nil)
+	PutAll(t, table, Numbered(10))
+	old := weak.Make(table.current.Load().Mapping)
+	Must(t, table.Compact(t.Context()))
+	if runtime.GC(); old.Value() != nil {
+		t.Error("something still points to the old mapping")
+	}
+	runtime.KeepAlive(table)
 }
