@@ -27,6 +27,23 @@ type backoff struct {
 	until time.Time
 	wait  time.Duration // after the last failure; zero once a job has succeeded
 	alarm alarm
+	short *shortage // is set if the hold follows a lack of room
+}
+
+// shortage lets a hold end early, once a draft that had no room would leave enough bytes spare.
+type shortage struct {
+	draft  draftSize
+	enough int64
+}
+
+// shortageOf returns the shortage of a draft that has just been refused.
+func (r *jobRunner) shortageOf(d draftSize) *shortage {
+	s := &shortage{draft: d}
+	// If it seems to fit, as under a quota, only a clear gain is a reason to try again.
+	if spare := r.spareAfter(d); spare >= 0 {
+		s.enough = spare + int64(copySize(d.capacity, d.log)/8)
+	}
+	return s
 }
 
 // failing reports whether a job has failed since the last one succeeded.
@@ -42,11 +59,18 @@ func (b *backoff) succeeded() { b.until, b.wait = time.Time{}, 0 }
 
 // held reports whether a hold is in force.
 func (r *jobRunner) held(h hold) bool {
-	return r.backoff.hold >= h && r.background.now().Before(r.backoff.until)
+	b := &r.backoff
+	if b.hold < h || !r.background.now().Before(b.until) {
+		return false
+	}
+	if b.short != nil && h > holdDue { // a write is waiting, so it is worth a look at the disk
+		return r.spareAfter(b.short.draft) < b.short.enough
+	}
+	return true
 }
 
 // holdOff puts a hold in force for a while, and then looks again at what is due.
 func (r *jobRunner) holdOff(h hold, wait time.Duration) {
-	r.backoff.hold, r.backoff.until = h, r.background.now().Add(wait)
+	r.backoff.hold, r.backoff.until, r.backoff.short = h, r.background.now().Add(wait), nil
 	r.background.setAlarm(&r.backoff.alarm, wait, func() { r.startIfDue(false) })
 }

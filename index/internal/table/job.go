@@ -28,6 +28,8 @@ type request struct {
 type job struct {
 	request
 	settings tablefile.Settings // of the new file
+	planned  draftSize
+	tooLarge error // says why a job that selects would not fit if it kept every record
 	// expiredBy is set if the job leaves out the records that have expired by then.
 	expiredBy record.Deadline
 	// The new file has at most the keys that the job keeps, and one for each put since it began.
@@ -119,7 +121,7 @@ func (r *jobRunner) runNow(ctx context.Context, ask func() request) (removed uin
 // need is claim for a write that cannot go on without a job. Repeating a refused write is cheap.
 func (r *jobRunner) need(ctx context.Context, req request) error {
 	if err := r.lastError.Load(); err != nil && r.running.Load() == nil && r.held(holdNeeded) {
-		return *err
+		return r.awaitSpace(*err)
 	}
 	return r.claim(ctx, req)
 }
@@ -138,6 +140,11 @@ func (r *jobRunner) claim(ctx context.Context, req request) error {
 	j, err := r.newJob(ctx, req)
 	if err != nil {
 		return r.awaitSpace(err)
+	}
+	if wait := r.awaitSpace(j.tooLarge); isWait(wait) { // once it has read the records, it cannot wait
+		j.cancel()
+		r.budget.logLimit = unlimited
+		return wait
 	}
 	r.running.Store(j)
 	return mustWait{ours: j}
@@ -158,9 +165,9 @@ func (r *jobRunner) newJob(ctx context.Context, req request) (*job, error) {
 		j.kept, live = 0, 0
 	}
 	j.pace.start(e.Totals, e.Header.Capacity)
-	if err := r.size(j, live); err != nil {
+	if j.tooLarge = r.size(j, live); j.tooLarge != nil {
 		if !j.selects() {
-			return nil, err
+			return nil, j.tooLarge
 		}
 		r.budget.logLimit = e.Totals.End // it may fit once it knows what stays, if no write takes the room
 	}

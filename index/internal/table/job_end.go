@@ -72,5 +72,8 @@ func (r *jobRunner) noteFailure(j *job, err error, wait time.Duration) {
 		h = holdNeeded
 	}
 	r.holdOff(h, wait)
+	if outOfRoom(err) && r.core.state < failed {
+		r.backoff.short = r.shortageOf(j.planned)
+	}
 	r.lastError.Store(&err)
 }

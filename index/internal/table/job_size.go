@@ -52,6 +52,20 @@ type misfit struct{ error }
 
 func (m misfit) Unwrap() error { return m.error }
 
+// draftSize is the capacity and the bytes of log that a job's file needs.
+type draftSize struct{ capacity, log uint64 }
+
+// spareAfter returns the room that a draft would leave now, which is negative if it does not fit.
+// It leaves out what has been deleted since the draft was sized, and the slots that a job could do without.
+func (r *jobRunner) spareAfter(d draftSize) int64 {
+	e := r.core.editor
+	if e.Header.AutoGrow {
+		d.capacity = min(d.capacity, leastCapacity(e.Totals.Keys))
+	}
+	r.budget.measure()
+	return int64(r.budget.utmost()) - int64(copySize(d.capacity, min(d.log, e.Totals.Live())))
+}
+
 // size chooses the capacity of a job's file, which will get so many bytes of log if no write comes. It
 // shares out the room that is left between that file and the table, since each write goes to both.
 func (r *jobRunner) size(j *job, log uint64) error {
@@ -63,6 +77,7 @@ func (r *jobRunner) size(j *job, log uint64) error {
 	if keys > capacity {
 		return misfit{tablefile.ErrFull(e.View.Path, keys, capacity)}
 	}
+	j.planned = draftSize{capacity, log}
 	size, room := copySize(capacity, log), b.utmost()
 	if size > room {
 		return misfit{b.errNoRoom(size)}

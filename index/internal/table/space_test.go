@@ -225,6 +225,56 @@ func TestAWriteDoesNotRepeatACostlyFailure(t *testing.T) {
 	Must(t, table.Put(keyOf(4), nil))
 }
 
+func TestAHoldForLackOfRoomEndsOnceThereIsMore(t *testing.T) {
+	for name, taken := range map[string]int64{"the disk is full": 64 << 20, "the disk shows room": 32 << 20} {
+		t.Run(name, func(t *testing.T) {
+			s, d, path := onSizedDisk(t, 64<<20)
+			table := createAt(t, path, &config{Capacity: 4, AutoGrow: true})
+			restore := rig.system.Set(func(c intercept.Call, do func() error) error {
+				if c.Op == intercept.Rename {
+					d.other = taken
+					return file.ErrNoSpace
+				}
+				return do()
+			})
+			for i := range 4 {
+				Must(t, table.Put(keyOf(i), make([]byte, 400<<10)))
+			}
+			s.finish()
+			restore()
+			d.other -= blockSize // too little
+			wantNoSpace(t, table.Put(keyOf(4), nil))
+			d.other = 0
+			Must(t, table.Put(keyOf(4), nil))
+			s.finish()
+		})
+	}
+}
+
+func TestAHoldEndsOnceFewerSlotsWouldFit(t *testing.T) {
+	const keys = 80_000
+	s, d, path := onSizedDisk(t, 64<<20)
+	table := createAt(t, path, &config{Capacity: keys, AutoGrow: true})
+	restore := rig.system.Set(func(c intercept.Call, do func() error) error {
+		if c.Op == intercept.Rename {
+			d.other = d.size
+			return file.ErrNoSpace
+		}
+		return do()
+	})
+	var b batch
+	for i := range keys {
+		b.Put(keyOf(i), nil)
+	}
+	Must(t, table.apply(b))
+	s.finish()
+	restore()
+	wantNoSpace(t, table.Put(keyOf(keys), nil))
+	d.other = d.size - 2*d.taken() // room for a copy, but not with twice the slots
+	Must(t, table.Put(keyOf(keys), nil))
+	s.finish()
+}
+
 func TestSpaceComesBackUnasked(t *testing.T) {
 	const keys = 3000
 	singly := func(t *testing.T, table *Table) {
@@ -297,6 +347,22 @@ func TestWritesWaitForIdleReadersToLetGo(t *testing.T) {
 			s.idle(2 * watchEvery) // so that it holds a large file
 		}
 	}
+}
+
+func TestDeleteFuncWaitsForIdleReadersToLetGo(t *testing.T) {
+	s, d, path := onSizedDisk(t, 64<<20)
+	table := createAt(t, path, &config{Capacity: 3000})
+	for i := range 2000 {
+		Must(t, table.Put(keyOf(i), make([]byte, 1000)))
+	}
+	openReader(t, path)
+	Must(t, table.Compact(t.Context()))
+	d.fill()
+	_, err := table.DeleteFunc(t.Context(), odd)
+	if Must(t, err); table.Len() != 1000 {
+		t.Errorf("%d keys are left", table.Len())
+	}
+	s.finish()
 }
 
 func TestOnlyAutomaticCompactionShrinksTheSlots(t *testing.T) {
