@@ -22,7 +22,7 @@ import (
 var soakFor = flag.Duration("soak", 0, "how long to run TestSoak, as in 10m")
 
 // TestSoak does mixed work on a small disk that another file fills and frees. A write may fail
-// only for lack of space, only while that file is there, and without any effect.
+// only for lack of space, and without any effect. That file must be there, or else see heldByIdleReader.
 func TestSoak(t *testing.T) {
 	if *soakFor == 0 {
 		t.Skip("runs only with -soak, as in: go test ./internal/systemtest -run Soak -soak 10m -timeout 0")
@@ -55,6 +55,8 @@ type soak struct {
 	model          map[int]index.Item
 	version        int
 	mayRefuse      bool
+	idle           *process // a reader, in some rounds
+	reopened       bool     // in this round
 	counts         map[string]int
 }
 
@@ -75,9 +77,8 @@ func (s *soak) run(until time.Time) {
 	beside.Go(func() { s.readUntil(done) })
 
 	for time.Now().Before(until) {
-		var idle *process
-		if s.random.IntN(8) == 0 {
-			idle = startRole(t, "idle reader", s.path)
+		if s.idle, s.reopened = nil, false; s.random.IntN(8) == 0 {
+			s.idle = startRole(t, "idle reader", s.path)
 		}
 		s.work()
 		filled := make(chan error, 1)
@@ -89,8 +90,8 @@ func (s *soak) run(until time.Time) {
 		must(t, os.Remove(s.path+".ballast"))
 		syncDisk(t, s.path) // ext4 frees blocks only with its journal's next commit
 		s.mayRefuse = false
-		if s.counts["rounds"]++; idle != nil {
-			idle.kill()
+		if s.counts["rounds"]++; s.idle != nil {
+			s.idle.kill()
 		}
 	}
 }
@@ -166,7 +167,7 @@ func (s *soak) step() {
 		must(s.t, s.writer.Close())
 		writer, err := index.OpenTable(s.path, nil)
 		must(s.t, err)
-		s.writer = writer
+		s.writer, s.reopened = writer, true
 		s.counts["reopened"]++
 	case n < 9997:
 		last := '0' + byte(s.random.IntN(10))
@@ -200,12 +201,25 @@ func (s *soak) newDeadline() time.Time {
 func (s *soak) did(what string, err error) bool {
 	if s.mayRefuse && file.NoSpace(err) {
 		what = "refused"
+	} else if file.NoSpace(err) && s.heldByIdleReader() {
+		what = "refused beside an idle reader"
 	} else if err != nil {
 		info, _ := s.writer.Info() // only for the message
 		s.t.Fatalf("%s: %v; %d bytes are free; %+v; after %v", what, err, available(s.t, s.path), info, s.counts)
 	}
 	s.counts[what]++
 	return err == nil
+}
+
+// heldByIdleReader reports whether space is held in a file that an earlier writer may have replaced.
+// A writer waits only for the files that it has replaced itself.
+func (s *soak) heldByIdleReader() bool {
+	if s.idle == nil || !s.reopened {
+		return false
+	}
+	mappings, err := os.ReadFile(fmt.Sprintf("/proc/%d/maps", s.idle.cmd.Process.Pid))
+	must(s.t, err)
+	return bytes.Contains(mappings, []byte(s.path+" (deleted)"))
 }
 
 // check compares a key with the model. One whose deadline comes during the check may be either way.
