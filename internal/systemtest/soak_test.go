@@ -199,11 +199,12 @@ func (s *soak) newDeadline() time.Time {
 
 // did reports whether a write took place.
 func (s *soak) did(what string, err error) bool {
-	if s.mayRefuse && file.NoSpace(err) {
+	switch {
+	case s.mayRefuse && file.NoSpace(err):
 		what = "refused"
-	} else if file.NoSpace(err) && s.heldByIdleReader() {
+	case file.NoSpace(err) && s.heldByIdleReader():
 		what = "refused beside an idle reader"
-	} else if err != nil {
+	case err != nil:
 		info, _ := s.writer.Info() // only for the message
 		s.t.Fatalf("%s: %v; %d bytes are free; %+v; after %v", what, err, available(s.t, s.path), info, s.counts)
 	}
