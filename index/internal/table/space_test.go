@@ -225,18 +225,51 @@ func TestAWriteDoesNotRepeatACostlyFailure(t *testing.T) {
 	Must(t, table.Put(keyOf(4), nil))
 }
 
+// runOutAtRename has another program take so many bytes at the end of each job, which fails.
+func runOutAtRename(d *sizedDisk, taken int64) (restore func()) {
+	return rig.system.Set(func(c intercept.Call, do func() error) error {
+		if c.Op == intercept.Rename {
+			d.other = taken
+			return file.ErrNoSpace
+		}
+		return do()
+	})
+}
+
+func TestAHoldEndsOnceTheTableFreesRoom(t *testing.T) {
+	for _, by := range []string{"deletes", "an idle reader"} {
+		t.Run(by, func(t *testing.T) {
+			s, d, path := onSizedDisk(t, 64<<20)
+			table, value := createAt(t, path, &config{Capacity: 4, AutoGrow: true}), make([]byte, 600<<10)
+			for i := range 3 {
+				Must(t, table.Put(keyOf(i), value))
+			}
+			if by == "an idle reader" {
+				openReader(t, path)
+				Must(t, table.Compact(t.Context()))
+			}
+			restore := runOutAtRename(d, d.size)
+			Must(t, table.Put(keyOf(3), nil))
+			s.finish()
+			restore()
+			wantNoSpace(t, infoOf(t, table).LastError)
+			d.other = d.size - d.taken()
+			for i := 0; by == "deletes" && i < 3; i++ {
+				_, err := table.Delete(keyOf(i))
+				Must(t, err)
+			}
+			Must(t, table.Put(keyOf(4), value))
+			s.finish()
+		})
+	}
+}
+
 func TestAHoldForLackOfRoomEndsOnceThereIsMore(t *testing.T) {
 	for name, taken := range map[string]int64{"the disk is full": 64 << 20, "the disk shows room": 32 << 20} {
 		t.Run(name, func(t *testing.T) {
 			s, d, path := onSizedDisk(t, 64<<20)
 			table := createAt(t, path, &config{Capacity: 4, AutoGrow: true})
-			restore := rig.system.Set(func(c intercept.Call, do func() error) error {
-				if c.Op == intercept.Rename {
-					d.other = taken
-					return file.ErrNoSpace
-				}
-				return do()
-			})
+			restore := runOutAtRename(d, taken)
 			for i := range 4 {
 				Must(t, table.Put(keyOf(i), make([]byte, 400<<10)))
 			}
@@ -255,13 +288,7 @@ func TestAHoldEndsOnceFewerSlotsWouldFit(t *testing.T) {
 	const keys = 80_000
 	s, d, path := onSizedDisk(t, 64<<20)
 	table := createAt(t, path, &config{Capacity: keys, AutoGrow: true})
-	restore := rig.system.Set(func(c intercept.Call, do func() error) error {
-		if c.Op == intercept.Rename {
-			d.other = d.size
-			return file.ErrNoSpace
-		}
-		return do()
-	})
+	restore := runOutAtRename(d, d.size)
 	var b batch
 	for i := range keys {
 		b.Put(keyOf(i), nil)
